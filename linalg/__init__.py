@@ -1,0 +1,1 @@
+"""Inertia-revealing factors, pencils, preconditioners and projections."""

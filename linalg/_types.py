@@ -1,0 +1,13 @@
+"""Array aliases, and the hook by which a caller stops a long computation."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+#: Called now and then from inside long loops. It raises to abandon the work, as at a time limit.
+Checkpoint = Callable[[], None]

@@ -1,0 +1,1 @@
+"""Nonlinear programming, with the interfaces of cyipopt and SciPy."""

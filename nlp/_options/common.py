@@ -1,0 +1,25 @@
+"""Options that every method honours."""
+
+from nlp._options.declaration import OptionGroup, option
+
+
+class CommonOptions(OptionGroup):
+    algorithm: str = option("auto", "The outer method.", choices=("auto", "interior", "lbfgs"))
+    tol: float = option(1e-8, "Largest scaled optimality error of a solution.", above=0)
+    constr_viol_tol: float = option(1e-6, "Largest unscaled constraint violation of a solution.", above=0)
+    dual_inf_tol: float = option(1.0, "Largest unscaled dual infeasibility of a solution.", above=0)
+    compl_inf_tol: float = option(1e-4, "Largest unscaled complementarity of a solution.", above=0)
+    acceptable_tol: float = option(1e-6, "Largest scaled optimality error of an acceptable point.", above=0)
+    acceptable_iter: int = option(15, "Stop after this many acceptable points in a row; 0 never.", at_least=0)
+    max_iter: int = option(3000, "Most iterations.", at_least=0)
+    max_cpu_time: float = option(1e20, "Most processor seconds.", above=0)
+    max_wall_time: float = option(1e20, "Most wall-clock seconds.", above=0)
+    diverging_iterates_tol: float = option(1e20, "An entry of x beyond this means unbounded.", above=0)
+    print_level: int = option(
+        5, "0 prints nothing, 3 a summary, 5 a line an iteration.", at_least=0, at_most=12
+    )
+    hessian_approximation: str = option(
+        "exact", "limited-memory ignores any Hessian callback.", choices=("exact", "limited-memory")
+    )
+    limited_memory_max_history: int = option(6, "Pairs kept by a limited-memory model.", at_least=0)
+    limited_memory_update_type: str = option("bfgs", "The quasi-Newton update.", choices=("bfgs", "sr1"))

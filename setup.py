@@ -1,0 +1,43 @@
+"""Builds every Cython kernel. ALLSHIFT_CHECKED=1 turns bounds checks and AddressSanitizer on."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CHECKED = os.environ.get("ALLSHIFT_CHECKED") == "1"
+
+if CHECKED:
+    FLAGS = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
+else:
+    FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+
+extensions = [
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=[np.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION")],
+        extra_compile_args=FLAGS,
+        extra_link_args=["-fsanitize=address"] if CHECKED else [],
+    )
+    for package in ("linalg", "trsub", "nlp", "hs_problems")
+    for source in sorted(Path(package).rglob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    )
+)
