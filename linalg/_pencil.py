@@ -18,6 +18,8 @@ class Counts:
     m_products: int = 0
     m_solves: int = 0
     factors: int = 0
+    #: Factors of M alone, which `factors` leaves out.
+    m_factors: int = 0
     solves: int = 0
     preconditioners: int = 0
     preconditioner_solves: int = 0

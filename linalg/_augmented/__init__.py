@@ -1,0 +1,5 @@
+"""The doubly-augmented pencil of a primal-dual merit function."""
+
+from linalg._augmented.pencil import AugmentedPencil, Factorizations
+
+__all__ = ["AugmentedPencil", "Factorizations"]

@@ -1,0 +1,262 @@
+"""The pencil (HM, B) of blocks.pyx, solved through its saddle matrix so that C'D^-1 C is never formed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from linalg._augmented.blocks import Blocks
+from linalg._augmented.low_rank import LowRank, Solve, updated_solve
+from linalg._ldl import LDL
+from linalg._pencil import Counts, Pencil
+from linalg._types import Checkpoint, Vector
+
+#: Above this many operations for each entry of the factor, dropping H from the pattern repays an analysis.
+_HEAVY_FILL = 100
+
+
+class Factorizations:
+    """The analyses of one saddle pattern, made when first needed. They outlive a change of bounds."""
+
+    def __init__(self) -> None:
+        self.full: LDL | None = None
+        self.metric: LDL | None = None
+        #: Whether `metric` has the pattern of `full`, rather than one without H.
+        self.metric_is_twin = False
+
+
+class ReducedFactor:
+    """Solves with HM + sigma B by way of a solve with its saddle matrix."""
+
+    __slots__ = ("_blocks", "_count", "_diagonal", "_e", "_h", "_k", "_pivots", "_solve", "sigma")
+
+    def __init__(self, blocks: Blocks, sigma: float, diagonal: bool, count: Callable[[], None]) -> None:
+        self.sigma, self._blocks, self._diagonal, self._count = sigma, blocks, diagonal, count
+        if diagonal:  # Guldemond 2023, (4.58)
+            self._k = 1 + 2 * sigma
+            self._e, self._h = (1 + sigma) / self._k, 1.0
+        else:
+            self._k = 1 + sigma
+            self._e = self._h = 1 / self._k
+        self._solve: Solve
+
+    def assemble(self, with_h: bool = True) -> None:
+        """Put this shift's saddle matrix in the blocks' values; without H it is that of B2."""
+        self._pivots = self._blocks.assemble(self.sigma if with_h else 1.0, self._e, with_h)
+
+    def solve_reduced(self, rhs: Vector) -> Vector:
+        """The solution whose reduced right-hand side is given."""
+        self._count()
+        return self._blocks.solve_reduced(self._solve, rhs, self._pivots, self._e, self._k)
+
+    def solve(self, r: Vector) -> Vector:
+        return self.solve_reduced(self._blocks.reduce(r, self._h))
+
+    def solve_m(self, v: Vector) -> Vector:
+        return self.solve_reduced(self._blocks.reduce_norm_product(v, self._h, self._diagonal))
+
+
+class AugmentedPencil(Pencil):
+    """H = [H + 2 J'D^-1 J, J'; J, D], with M the same with I for H, or M = diag(I, D).
+
+    Make one with `from_matrices`. An outer method holds the `Blocks`, writes new values into them and
+    calls `refresh`.
+    """
+
+    held_factor: ReducedFactor | None
+
+    def __init__(
+        self,
+        blocks: Blocks,
+        norm: str = "doubly-augmented",
+        preconditioner: Any = "auto",
+        factorizations: Factorizations | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        if norm not in ("doubly-augmented", "diagonal"):
+            raise ValueError(f"norm must be 'doubly-augmented' or 'diagonal', not {norm!r}")
+        self.blocks, self.size, self.counts = blocks, blocks.size, Counts()
+        self.diagonal_norm = norm == "diagonal"
+        self.can_factor = True
+        #: Terms of the first block beyond those in `blocks`.
+        self.low_rank: LowRank | None = None
+        self.h_operator: Callable[[Vector], Vector] | None = None
+        self._kind, self._checkpoint = preconditioner, checkpoint
+        self._factorizations = factorizations or Factorizations()
+        self._metric: ReducedFactor | None = None
+
+    @classmethod
+    def from_matrices(
+        cls, H: Any, J: Any, D: Any, norm: str = "doubly-augmented", preconditioner: Any = "auto"
+    ) -> AugmentedPencil:
+        """From a symmetric H and any J, dense or sparse, and the positive diagonal of D."""
+        H, J, D = sp.csr_array(H, dtype=float), sp.coo_array(J, dtype=float), np.asarray(D, float)
+        m, n = J.shape
+        if H.shape != (n, n) or D.shape != (m,):
+            raise ValueError(f"J is {m} by {n}, but H has shape {H.shape} and D has shape {D.shape}")
+        if not (np.isfinite(H.data).all() and np.isfinite(J.data).all()):
+            raise ValueError("H and J must be finite")
+        if H.nnz and abs(H - H.T).max() > 1e-10 * abs(H).max():
+            raise ValueError("H must be symmetric")
+        if not (np.isfinite(D).all() and (D > 0).all()):
+            raise ValueError("D must be positive and finite")
+        lower = sp.tril(H, format="coo")
+        pattern = (np.array(v, np.intp) for v in (lower.row, lower.col, J.row, J.col, [], []))
+        blocks = Blocks(n, m, *pattern, np.empty(0))
+        blocks.h_values[:], blocks.j_values[:], blocks.d_values[:] = lower.data, J.data, D
+        return cls(blocks, norm, preconditioner)
+
+    def refresh(self, metric: bool = True) -> None:
+        """Forget the factors after a change of values; `metric` is false if only H has changed."""
+        self.held_factor = None
+        self.indefinite_up_to = -math.inf
+        if metric:
+            self._metric = None
+
+    # Products
+
+    def _extra_h_times(self, v: Vector) -> Vector | None:
+        x = v[: self.blocks.n]
+        if self.low_rank is not None:
+            return self.low_rank.times(x)
+        return None if self.h_operator is None else self.h_operator(x)
+
+    def _add_extra_h(self, product: Vector, v: Vector) -> Vector:
+        self.counts.h_products += 1
+        if (extra := self._extra_h_times(v)) is not None:
+            product[: extra.size] += extra
+        return product
+
+    def h_times(self, v: Vector) -> Vector:
+        return self._add_extra_h(self.blocks.times(v, True), v)
+
+    def reduced_h_times(self, v: Vector) -> Vector:
+        """The reduced right-hand side whose solution at sigma = 0 is v."""
+        return self._add_extra_h(self.blocks.saddle_times(v), v)
+
+    def h_inner(self, u: Vector, v: Vector) -> float:
+        self.counts.h_products += 1
+        value = self.blocks.inner(u, v, True)
+        extra = self._extra_h_times(v)
+        return value if extra is None else value + float(u[: extra.size] @ extra)
+
+    def _b1(self) -> Vector:
+        return np.concatenate((self.blocks.weights, self.blocks.d_values))
+
+    def m_times(self, v: Vector) -> Vector:
+        self.counts.m_products += 1
+        return self._b1() * v if self.diagonal_norm else self.blocks.times(v, False)
+
+    def m_inner(self, u: Vector, v: Vector) -> float:
+        self.counts.m_products += 1
+        return float(u @ (self._b1() * v)) if self.diagonal_norm else self.blocks.inner(u, v, False)
+
+    def to_saddle_form(self, r: Vector) -> Vector:
+        return self.blocks.reduce(r, -1.0)
+
+    # Solves
+
+    def _count_solve(self) -> None:
+        self.counts.solves += 1
+
+    def _count_m_solve(self) -> None:
+        self.counts.m_solves += 1
+
+    def _count_preconditioner_solve(self) -> None:
+        self.counts.preconditioner_solves += 1
+
+    def _full(self) -> LDL:
+        kept, blocks = self._factorizations, self.blocks
+        if kept.full is None:
+            rows, cols = blocks.saddle_pattern()
+            kept.full = LDL(blocks.n + blocks.m, rows, cols, negative=blocks.m, checkpoint=self._checkpoint)
+        return kept.full
+
+    def _has_right_inertia(self, ldl: LDL, values: Vector, stop_early: bool) -> bool:
+        """Factor. The matrix behind is definite exactly then (Guldemond 2023, Theorems 4.8.1, 4.8.2)."""
+        ldl.checkpoint = self._checkpoint
+        before = ldl.fallbacks
+        inertia = ldl.factor(values, stop_early)
+        self.counts.fallbacks += ldl.fallbacks - before
+        return inertia.positive == self.blocks.n and inertia.negative == self.blocks.m
+
+    def _factor(self, sigma: float) -> ReducedFactor | None:
+        if not self.can_factor:
+            raise NotImplementedError("the Hessian is given by products only, and cannot be factored")
+        # Every B is singular along the dual directions when scaled by these shifts or lower ones.
+        if sigma <= (-0.5 if self.diagonal_norm else -1.0):
+            return None
+        factor, ldl = ReducedFactor(self.blocks, sigma, self.diagonal_norm, self._count_solve), self._full()
+        factor.assemble()
+        if not self._has_right_inertia(ldl, self.blocks.values, True):
+            return None
+        solve: Solve | None = ldl.solve
+        if self.low_rank is not None:
+            solve = updated_solve(ldl.solve, self.blocks.n + self.blocks.m, self.low_rank)
+        if solve is None:
+            return None
+        factor._solve = solve
+        return factor
+
+    def metric_factor(self) -> ReducedFactor:
+        """A factor of B2, whichever norm is in use. It gives least-squares steps and multipliers."""
+        if self._metric is None:
+            factor = ReducedFactor(self.blocks, 0.0, False, self._count_m_solve)
+            factor.assemble(with_h=False)
+            factor._solve = self._factor_metric()
+            self._metric = factor
+        return self._metric
+
+    def _factor_metric(self) -> Solve:
+        kept, blocks = self._factorizations, self.blocks
+        values, skip = blocks.values, blocks.h_count
+        if blocks.m == 0:
+            inverse = 1 / values[skip:]
+            return lambda b: inverse * b
+        if kept.metric is None:
+            full = self._full() if self.can_factor else None
+            if full is not None and full.factor_flops < _HEAVY_FILL * full.factor_nonzeros:
+                kept.metric, kept.metric_is_twin = full.twin(), True
+            else:
+                rows, cols = (v[skip:] for v in blocks.saddle_pattern())
+                kept.metric = LDL(blocks.n + blocks.m, rows, cols, negative=blocks.m)
+        if kept.metric_is_twin:
+            values = values.copy()
+            values[:skip] = 0
+        else:
+            values = values[skip:]
+        self.counts.m_factors += 1
+        self._has_right_inertia(kept.metric, values, False)
+        return kept.metric.solve
+
+    def m_solve(self, r: Vector) -> Vector:
+        if self.diagonal_norm:
+            self._count_m_solve()
+            return r / self._b1()
+        return self.metric_factor().solve(r)
+
+    def preconditioner(self, sigma: float) -> ReducedFactor:
+        from linalg._preconditioners import build
+
+        blocks = self.blocks
+        factor = ReducedFactor(blocks, sigma, self.diagonal_norm, self._count_preconditioner_solve)
+        factor.assemble()
+        (rows, cols), order = blocks.saddle_pattern(), blocks.n + blocks.m
+        lower = sp.csr_array((blocks.values, (rows, cols)), shape=(order, order))
+        diagonal = -lower.diagonal()
+        if self.h_operator is not None:
+            # With no entries of H to go by, the weights of the norm stand in for them.
+            diagonal[: blocks.n] += blocks.weights[: blocks.n]
+        self.counts.preconditioners += 1
+        factor._solve = build(self._kind, lower + lower.T + sp.diags_array(diagonal), blocks.m)
+        return factor
+
+    def factor_cost(self) -> float:
+        if not self.can_factor:
+            return math.inf
+        ldl = self._full()
+        return 1 + ldl.factor_flops / (4 * ldl.factor_nonzeros + 20 * self.size)
