@@ -1,0 +1,33 @@
+"""Steps and the boundary of the trust region."""
+
+from __future__ import annotations
+
+import math
+
+from linalg._pencil import Pencil
+from linalg._types import Vector
+from trsub._engine import Step
+
+
+def to_boundary(xx: float, xz: float, zz: float, radius: float) -> tuple[float, float] | None:
+    """The roots tau of |x + tau z| = radius, the smaller in size first, given x'Mx, x'Mz and z'Mz.
+
+    None if the line misses the boundary.
+    """
+    along, room = xz / zz, (radius * radius - xx) / zz
+    discriminant = along * along + room
+    if discriminant < 0.0:
+        return None
+    far = -along - math.copysign(math.sqrt(discriminant), along)
+    return (-room / far if far else 0.0), far
+
+
+def measured_step(
+    pencil: Pencil, g: Vector, x: Vector, radius: float, multiplier: float, converged: bool, iterations: int
+) -> Step:
+    """x as a Step, pulled back into the region, with its norm and value computed afresh."""
+    norm = pencil.m_norm(x)
+    if norm > radius:
+        x, norm = x * (radius / norm), radius
+    value = float(g @ x) + 0.5 * pencil.h_inner(x, x)
+    return Step(x, multiplier, value, norm, converged, iterations)

@@ -1,0 +1,245 @@
+"""Newton's method on the secular equation, with a factor at each shift (More and Sorensen 1983).
+
+x(sigma) solves (H + sigma M) x = -g. With H + sigma M definite, gain = -g'x + sigma radius^2 is at least
+twice the best possible decrease, which makes every stopping test here a proof.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from linalg._pencil import Factor, Pencil
+from linalg._types import Vector
+from trsub._engine import Engine, Settings, Step
+from trsub._geometry import to_boundary
+from trsub._progress import Callback, Progress
+from trsub._shift import EPSILON, Memory, cold_shift, curvature_scale, raised_shift, require_factors
+from trsub._validation import check_shift
+
+_MAX_ITER = 100
+
+
+class MoreSorensen(Engine):
+    """Exact, hard case included; the quickest engine where factors are cheap.
+
+    `shift` is the first multiplier to try.
+    """
+
+    uses_factors = True
+
+    def __init__(
+        self, settings: Settings, *, shift: float | None = None, callback: Callback | None = None
+    ) -> None:
+        self.settings = settings
+        self._shift = check_shift(shift)
+        self._callback = callback
+        self._memory = Memory(settings)
+
+    def prepare(self, pencil: Pencil, g: Vector) -> None:
+        require_factors(pencil, "more-sorensen")
+        self._memory.fit(pencil)
+        self._pencil, self._g = pencil, g
+        #: sigma, x(sigma), its norm and -g'x for the last factor.
+        self._point = (-1.0, g, 0.0, 0.0)
+        #: The least shift known to be definite, and a lower bound on all that are.
+        self._definite, self._pole = math.inf, -math.inf
+
+    def solve(self, radius: float) -> Step:
+        pencil, settings = self._pencil, self.settings
+        tolerance = max(settings.boundary_tolerance, 4.0 * EPSILON)
+        sigma = self._first_shift(radius)
+        lower, upper = max(self._pole, 0.0), math.inf
+        best: Step | None = None
+        iteration = failures = 0
+        limit = _MAX_ITER if settings.max_iter is None else settings.max_iter
+        while iteration < limit:
+            iteration += 1
+            if settings.checkpoint is not None:
+                settings.checkpoint()
+            factor = pencil.factor(sigma)
+            if factor is None:
+                lower = max(lower, sigma, pencil.indefinite_up_to)
+                failures += 1
+                proposal = self._after_failure(lower, upper, failures, radius)
+            else:
+                failures = 0
+                step, proposal, lower, upper = self._advance(factor, radius, tolerance, lower, upper)
+                if self._callback is not None:
+                    self._report(iteration, step)
+                if step.converged:
+                    return self._finish(step, iteration)
+                if best is None or step.value < best.value:
+                    best = step
+            if best is not None and (proposal == sigma or not lower <= proposal < upper):
+                # Floating point has no better shift to offer.
+                best.converged = True
+                break
+            sigma = proposal
+        if best is None:
+            return self._cauchy_step(radius, lower, iteration)
+        if pencil.held_factor is None:
+            pencil.factor(upper if upper < math.inf else self._definite)
+        return self._finish(best, iteration)
+
+    def _first_shift(self, radius: float) -> float:
+        pencil = self._pencil
+        if pencil.held_factor is not None and pencil.held_factor.sigma >= 0.0:
+            return pencil.held_factor.sigma
+        if self._shift is not None:
+            return self._shift
+        return 0.0 if pencil.indefinite_up_to < 0.0 else self._positive_guess(radius)
+
+    def _positive_guess(self, radius: float) -> float:
+        pencil, memory = self._pencil, self._memory
+        guess = memory.multiplier or cold_shift(pencil, self._g, radius, memory)
+        return max(guess, 1.5 * memory.pole, 2.0 * pencil.indefinite_up_to)
+
+    def _after_failure(self, lower: float, upper: float, failures: int, radius: float) -> float:
+        if upper < math.inf:
+            if lower == 0.0:
+                return 0.01 * upper
+            share = 0.1 if failures == 1 else 0.5
+            return min(math.sqrt(lower) * math.sqrt(upper), lower + share * (upper - lower))
+        if lower == 0.0:
+            return self._positive_guess(radius)
+        return raised_shift(self._pencil, lower, failures)
+
+    def _advance(
+        self, factor: Factor, radius: float, tolerance: float, lower: float, upper: float
+    ) -> tuple[Step, float, float, float]:
+        """The best step that this factor gives, the next shift, and new bounds on the multiplier."""
+        pencil, sigma = self._pencil, factor.sigma
+        if self._point[0] != sigma:
+            x = -factor.solve(self._g)
+            self._point = (sigma, x, pencil.m_norm(x), -float(self._g.dot(x)))
+            self._definite = min(self._definite, sigma)
+        _, x, norm, descent = self._point
+        if not norm < math.inf:
+            # H + sigma M is singular in all but name.
+            step = Step(np.zeros(pencil.size), sigma, 0.0, 0.0, False, 0)
+            return step, self._after_failure(sigma, upper, 1, radius), sigma, upper
+        if sigma == 0.0 and norm <= radius:
+            return Step(x, 0.0, -0.5 * descent, norm, True, 0), sigma, lower, upper
+
+        # The best multiple of x in the region.
+        curvature = descent - sigma * norm * norm
+        scale = radius / norm if norm > 0.0 else 0.0
+        if scale * curvature > descent > 0.0:
+            scale = descent / curvature
+        value = scale * (0.5 * scale * curvature - descent)
+        step = Step(scale * x, sigma, value, scale * norm, abs(norm - radius) <= tolerance * radius, 0)
+        if step.converged:
+            return step, sigma, lower, upper
+
+        w = factor.solve_m(x) if norm > 0.0 else x
+        xw = pencil.m_inner(x, w)
+        newton = sigma + norm * norm / xw * (norm - radius) / radius if xw > 0.0 else -math.inf
+        if norm > radius:
+            if newton - sigma <= 1e-9 * sigma:
+                # So near a pole that no shift may give the right norm: follow the tangent of x(sigma).
+                ww = pencil.m_inner(w, w)
+                step = self._along(w, ww, xw / ww, radius, tolerance, step) if ww > 0.0 else step
+            return step, max(newton, sigma), sigma, upper
+        if newton >= self._definite:
+            return step, newton, lower, sigma
+        return self._from_inside(factor, w, newton, radius, tolerance, step, lower)
+
+    def _from_inside(
+        self,
+        factor: Factor,
+        w: Vector,
+        newton: float,
+        radius: float,
+        tolerance: float,
+        step: Step,
+        lower: float,
+    ) -> tuple[Step, float, float, float]:
+        """`_advance` where x(sigma) is too short, and the leftmost eigenvector may be needed."""
+        pencil, sigma = self._pencil, factor.sigma
+        _, x, norm, descent = self._point
+        zero_is_open = lower == 0.0 and pencil.indefinite_up_to < 0.0
+        if zero_is_open and newton <= 0.0:
+            return step, 0.0, lower, sigma
+        # A multiplier this small changes neither the value nor the step.
+        negligible = min(tolerance, self.settings.tolerance) * descent / (radius * radius)
+        if sigma <= negligible or (
+            sigma < EPSILON and sigma <= EPSILON * curvature_scale(pencil, self._g, self._memory)
+        ):
+            return Step(x, 0.0, -0.5 * (descent + sigma * norm * norm), norm, True, 0), sigma, lower, sigma
+
+        z, gap, least_gap = self._inverse_iteration(factor, w if norm > 0.0 else None, tolerance)
+        self._pole = max(self._pole, sigma - gap)
+        lower = max(lower, self._pole)
+        step = self._along(z, 1.0, gap, radius, tolerance, step)
+        # Far enough above the pole to be definite, and near enough to pass the test in `_along`.
+        pole = max(sigma - least_gap, lower)
+        margin = 0.5 * tolerance * pole + max(0.5 * negligible, 1e-4 * sigma if pole == 0.0 else 0.0)
+        proposal = max(newton, pole + max(margin, 8.0 * EPSILON * sigma))
+        if proposal >= sigma:
+            proposal = 0.5 * (lower + sigma)
+        return step, proposal, lower, sigma
+
+    def _inverse_iteration(
+        self, factor: Factor, start: Vector | None, tolerance: float
+    ) -> tuple[Vector, float, float]:
+        """A unit vector z near the leftmost eigenvector, z'(H + sigma M)z, and a guess at its least value."""
+        pencil, memory = self._pencil, self._memory
+        z = start if memory.vector is None else memory.vector
+        size = 0.0 if z is None else pencil.m_norm(z)
+        # A failed factor above the estimated pole shows that z has missed the leftmost eigenvector.
+        if z is None or not 0.0 < size < math.inf or -math.inf < self._pole < pencil.indefinite_up_to:
+            fresh = factor.solve(memory.random_gradient(pencil))
+            fresh /= pencil.m_norm(fresh)
+            z = fresh + (0.5 / size) * z if z is not None and 0.0 < size < math.inf else fresh
+            size = pencil.m_norm(z)
+        z = z / size
+        for _ in range(2 if tolerance > 1e-3 else 4):
+            image = factor.solve_m(z)
+            quotient, size = pencil.m_inner(z, image), pencil.m_norm(image)
+            z = image / size
+            residual = math.sqrt(max((size - quotient) * (size + quotient), 0.0))
+            if residual <= 0.1 * tolerance * size:
+                break
+        gap = quotient / size / size
+        memory.vector, memory.pole = z, max(factor.sigma - gap, 0.0)
+        return z, gap, 1.0 / (size + residual)
+
+    def _along(self, z: Vector, zz: float, gap: float, radius: float, tolerance: float, other: Step) -> Step:
+        """x(sigma) moved to the boundary along z, whose Rayleigh quotient is gap - sigma, unless `other` is better."""
+        sigma, x, norm, descent = self._point
+        roots = to_boundary(norm * norm, self._pencil.m_inner(x, z), zz, radius)
+        if roots is None:
+            return other
+        length = abs(roots[0]) * math.sqrt(zz)
+        gain = descent + sigma * radius * radius
+        value = 0.5 * (length * length * gap - gain)
+        # Stricter than (4.9) of Guldemond (2023), so that the multiplier is as accurate as the value.
+        converged = length * radius * gap <= tolerance * gain
+        if value < other.value or (converged and value <= other.value + 4.0 * EPSILON * gain):
+            return Step(x + roots[0] * z, sigma, value, radius, converged, 0)
+        other.converged = converged
+        return other
+
+    def _cauchy_step(self, radius: float, sigma: float, iterations: int) -> Step:
+        """The best step along -g, for when the cap came before any definite shift."""
+        pencil, g = self._pencil, self._g
+        norm, slope, curvature = pencil.m_norm(g), float(g @ g), pencil.h_inner(g, g)
+        length = radius / norm if norm > 0.0 else 0.0
+        if length * curvature > slope:
+            length = slope / curvature
+        value = length * (0.5 * length * curvature - slope)
+        return Step(-length * g, sigma, value, length * norm, False, iterations)
+
+    def _report(self, iteration: int, step: Step) -> None:
+        assert self._callback is not None
+        pencil = self._pencil
+        residual = pencil.h_times(step.step) + step.multiplier * pencil.m_times(step.step) + self._g
+        self._callback(Progress(iteration, step.multiplier, step.value, float(np.linalg.norm(residual))))
+
+    def _finish(self, step: Step, iterations: int) -> Step:
+        step.iterations = iterations
+        if step.multiplier > 0.0:
+            self._memory.multiplier = step.multiplier
+        return step

@@ -1,0 +1,83 @@
+"""Finding a shift at which H + sigma M is positive definite, with few factorisations."""
+
+from __future__ import annotations
+
+import math
+import sys
+
+import numpy as np
+
+from linalg._pencil import Pencil
+from linalg._types import Vector
+from trsub._engine import Settings
+
+EPSILON = sys.float_info.epsilon
+
+
+class Memory:
+    """What an engine carries from one subproblem to the next."""
+
+    __slots__ = ("_rng", "_seed", "multiplier", "pole", "vector")
+
+    def __init__(self, settings: Settings) -> None:
+        self._seed = settings.seed
+        self._rng: np.random.Generator | None = None
+        #: The last positive multiplier.
+        self.multiplier = 0.0
+        #: The last estimate of minus the leftmost eigenvalue, where that was negative.
+        self.pole = 0.0
+        #: The last estimate of the leftmost eigenvector.
+        self.vector: Vector | None = None
+
+    def fit(self, pencil: Pencil) -> None:
+        """Forget what was learnt on a problem of another size."""
+        if self.vector is not None and self.vector.size != pencil.size:
+            self.multiplier, self.pole, self.vector = 0.0, 0.0, None
+
+    def random_gradient(self, pencil: Pencil) -> Vector:
+        if self._rng is None:
+            self._rng = np.random.default_rng(self._seed)
+        if hasattr(pencil, "random_gradient"):
+            return pencil.random_gradient(self._rng)
+        return self._rng.standard_normal(pencil.size)
+
+
+def require_factors(pencil: Pencil, engine: str) -> None:
+    if not pencil.can_factor:
+        raise ValueError(
+            f"engine {engine!r} factors H + sigma M, and so needs H and M as matrices; "
+            "with products alone use 'gltr', 'lopcgtr' or 'steihaug'"
+        )
+
+
+def curvature_scale(pencil: Pencil, g: Vector, memory: Memory) -> float:
+    """The size of a typical eigenvalue: a Rayleigh quotient, or 1 if those tried are zero."""
+    for attempt in range(2):
+        v = memory.random_gradient(pencil) if attempt else g
+        vv = pencil.m_inner(v, v)
+        if vv > 0.0 and (quotient := abs(pencil.h_inner(v, v)) / vv) > 0.0:
+            return quotient
+    return 1.0
+
+
+def gradient_term(pencil: Pencil, g: Vector, radius: float) -> float:
+    """g'g / (radius |g|_M): a lower bound on |g|_M^-1 / radius that needs no solve (Guldemond 2023, 4.30)."""
+    norm = pencil.m_norm(g)
+    return float(g @ g) / norm / radius if norm > 0.0 else 0.0
+
+
+def cold_shift(pencil: Pencil, g: Vector, radius: float, memory: Memory) -> float:
+    """A positive guess at the multiplier where no earlier subproblem offers one."""
+    lowest, _ = pencil.eigenvalue_bounds()
+    scale = curvature_scale(pencil, g, memory)
+    if -math.inf < lowest < 0.0:
+        # The geometric mean guards against both a loose bound and a quotient that is small by chance.
+        scale = 1.01 * min(-lowest, math.sqrt(-lowest * scale))
+    return gradient_term(pencil, g, radius) + scale
+
+
+def raised_shift(pencil: Pencil, failed: float, failures: int) -> float:
+    """The shift to try after `failures` failures in a row, with no definite one known above them."""
+    shift = failed * 2.0 ** min(failures + 1, 40)
+    safe = -1.01 * pencil.eigenvalue_bounds()[0]
+    return min(shift, safe) if safe > failed else shift
