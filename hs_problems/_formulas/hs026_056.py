@@ -22,7 +22,7 @@ def hs26(x: Variables) -> Formulas:
     return (x1 - x2) ** 2 + (x2 - x3) ** 4, [equal((1 + x2**2) * x1 + x3**4, 3)]
 
 
-@problem(x0=[2, 2, 2], optimum=0)
+@problem(x0=[2, 2, 2], optimum=0.04)
 def hs27(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return 0.01 * (x1 - 1) ** 2 + (x2 - x1**2) ** 2, [equal(x1 + x3**2, -1)]
@@ -34,25 +34,25 @@ def hs28(x: Variables) -> Formulas:
     return (x1 + x2) ** 2 + (x2 + x3) ** 2, [equal(x1 + 2 * x2 + 3 * x3, 1)]
 
 
-@problem(x0=[1, 1, 1], optimum=0)
+@problem(x0=[1, 1, 1], optimum=-22.627417)
 def hs29(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return -x1 * x2 * x3, [at_least(48, x1**2 + 2 * x2**2 + 4 * x3**2)]
 
 
-@problem(x0=[1, 1, 1], lb=[1, -10, -10], ub=10, optimum=0)
+@problem(x0=[1, 1, 1], lb=[1, -10, -10], ub=10, optimum=1)
 def hs30(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return x1**2 + x2**2 + x3**2, [at_least(x1**2 + x2**2, 1)]
 
 
-@problem(x0=[1, 1, 1], lb=[-10, 1, -10], ub=[10, 10, 1], optimum=0)
+@problem(x0=[1, 1, 1], lb=[-10, 1, -10], ub=[10, 10, 1], optimum=6)
 def hs31(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return 9 * x1**2 + x2**2 + 9 * x3**2, [at_least(x1 * x2, 1)]
 
 
-@problem(x0=[0.1, 0.7, 0.2], lb=0, optimum=0)
+@problem(x0=[0.1, 0.7, 0.2], lb=0, optimum=1)
 def hs32(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return (x1 + 3 * x2 + x3) ** 2 + 4 * (x1 - x2) ** 2, [
@@ -61,7 +61,7 @@ def hs32(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[0, 0, 3], lb=0, ub=[inf, inf, 5], optimum=0)
+@problem(x0=[0, 0, 3], lb=0, ub=[inf, inf, 5], optimum=-4.585786438)
 def hs33(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return (x1 - 1) * (x1 - 2) * (x1 - 3) + x3, [
@@ -70,13 +70,13 @@ def hs33(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[0, 1.05, 2.9], lb=0, ub=[100, 100, 10], optimum=0)
+@problem(x0=[0, 1.05, 2.9], lb=0, ub=[100, 100, 10], optimum=-0.8340324452)
 def hs34(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return -x1, [at_least(x2, exp(x1)), at_least(x3, exp(x2))]
 
 
-@problem(x0=[0.5, 0.5, 0.5], lb=0, optimum=0)
+@problem(x0=[0.5, 0.5, 0.5], lb=0, optimum=1 / 9)
 def hs35(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return 9 - 8 * x1 - 6 * x2 - 4 * x3 + 2 * x1**2 + 2 * x2**2 + x3**2 + 2 * x1 * x2 + 2 * x1 * x3, [
@@ -85,16 +85,16 @@ def hs35(x: Variables) -> Formulas:
 
 
 hs35i = replace(hs35, ub=5)
-hs35mod = replace(hs35, lb=[0, 0.5, 0], ub=[inf, 0.5, inf], optimum=0)
+hs35mod = replace(hs35, lb=[0, 0.5, 0], ub=[inf, 0.5, inf], optimum=0.25)
 
 
-@problem(x0=[10, 10, 10], lb=0, ub=[20, 11, 42], optimum=0)
+@problem(x0=[10, 10, 10], lb=0, ub=[20, 11, 42], optimum=-3300)
 def hs36(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return -x1 * x2 * x3, [at_least(72, x1 + 2 * x2 + 2 * x3)]
 
 
-@problem(x0=[10, 10, 10], lb=0, ub=42, optimum=0)
+@problem(x0=[10, 10, 10], lb=0, ub=42, optimum=-3456)
 def hs37(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return -x1 * x2 * x3, [at_least(72, x1 + 2 * x2 + 2 * x3), at_least(x1 + 2 * x2 + 2 * x3, 0)]
@@ -107,25 +107,25 @@ def hs38(x: Variables) -> Formulas:
     return valleys + 10.1 * ((x2 - 1) ** 2 + (x4 - 1) ** 2) + 19.8 * (x2 - 1) * (x4 - 1), []
 
 
-@problem(x0=[2, 2, 2, 2], optimum=0)
+@problem(x0=[2, 2, 2, 2], optimum=-1)
 def hs39(x: Variables) -> Formulas:
     x1, x2, x3, x4 = x
     return -x1, [equal(x2, x1**3 + x3**2), equal(x1**2, x2 + x4**2)]
 
 
-@problem(x0=[0.8, 0.8, 0.8, 0.8], optimum=0)
+@problem(x0=[0.8, 0.8, 0.8, 0.8], optimum=-0.25)
 def hs40(x: Variables) -> Formulas:
     x1, x2, x3, x4 = x
     return -x1 * x2 * x3 * x4, [equal(x1**3 + x2**2, 1), equal(x1**2 * x4, x3), equal(x4**2, x2)]
 
 
-@problem(x0=[2, 2, 2, 2], lb=0, ub=[1, 1, 1, 2], optimum=0)
+@problem(x0=[2, 2, 2, 2], lb=0, ub=[1, 1, 1, 2], optimum=52 / 27)
 def hs41(x: Variables) -> Formulas:
     x1, x2, x3, x4 = x
     return 2 - x1 * x2 * x3, [equal(x1 + 2 * x2 + 2 * x3, x4)]
 
 
-@problem(x0=[1, 1, 1, 1], optimum=0)
+@problem(x0=[1, 1, 1, 1], optimum=13.85786438)
 def hs42(x: Variables) -> Formulas:
     x1, x2, x3, x4 = x
     return (x1 - 1) ** 2 + (x2 - 2) ** 2 + (x3 - 3) ** 2 + (x4 - 4) ** 2, [
@@ -134,7 +134,7 @@ def hs42(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[0, 0, 0, 0], optimum=0)
+@problem(x0=[0, 0, 0, 0], optimum=-44)
 def hs43(x: Variables) -> Formulas:
     """Rosen and Suzuki's problem."""
     x1, x2, x3, x4 = x
@@ -145,7 +145,7 @@ def hs43(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[0, 0, 0, 0], lb=0, optimum=0)
+@problem(x0=[0, 0, 0, 0], lb=0, optimum=-15)
 def hs44(x: Variables) -> Formulas:
     x1, x2, x3, x4 = x
     return x1 - x2 - x3 - x1 * x3 + x1 * x4 + x2 * x3 - x2 * x4, [
@@ -161,7 +161,7 @@ def hs44(x: Variables) -> Formulas:
 hs44new = replace(hs44, x0=[1, 1, 1, 1])
 
 
-@problem(x0=[2, 2, 2, 2, 2], lb=0, ub=[1, 2, 3, 4, 5], optimum=0)
+@problem(x0=[2, 2, 2, 2, 2], lb=0, ub=[1, 2, 3, 4, 5], optimum=1)
 def hs45(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5 = x
     return 2 - x1 * x2 * x3 * x4 * x5 / 120, []
@@ -176,7 +176,7 @@ def hs46(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[2, math.sqrt(2), -1, 2 - math.sqrt(2), 0.5], optimum=0)
+@problem(x0=[2, math.sqrt(2), -1, 2 - math.sqrt(2), 0.5], optimum=-0.02671418269)
 def hs47(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5 = x
     return (x1 - x2) ** 2 + (x2 - x3) ** 3 + (x3 - x4) ** 4 + (x4 - x5) ** 4, [
@@ -224,7 +224,7 @@ def hs51(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[2, 2, 2, 2, 2], optimum=0)
+@problem(x0=[2, 2, 2, 2, 2], optimum=5.326647564)
 def hs52(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5 = x
     return (4 * x1 - x2) ** 2 + (x2 + x3 - 2) ** 2 + (x4 - 1) ** 2 + (x5 - 1) ** 2, [
@@ -234,7 +234,7 @@ def hs52(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[2, 2, 2, 2, 2], lb=-10, ub=10, optimum=0)
+@problem(x0=[2, 2, 2, 2, 2], lb=-10, ub=10, optimum=4.093023256)
 def hs53(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5 = x
     return (x1 - x2) ** 2 + (x2 + x3 - 2) ** 2 + (x4 - 1) ** 2 + (x5 - 1) ** 2, [
@@ -244,7 +244,12 @@ def hs53(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[6e3, 1.5, 4e6, 2, 3e-3, 5e7], lb=[0, -10, 0, 0, -1, 0], ub=[2e4, 10, 1e7, 20, 1, 2e8], optimum=0)
+@problem(
+    x0=[6e3, 1.5, 4e6, 2, 3e-3, 5e7],
+    lb=[0, -10, 0, 0, -1, 0],
+    ub=[2e4, 10, 1e7, 20, 1, 2e8],
+    optimum=-0.9080747578,
+)
 def hs54(x: Variables) -> Formulas:
     """The peak of a normal density whose first two variables have a correlation of size 0.2."""
     mean = [1e4, 1, 2e6, 10, 1e-3, 1e8]
@@ -254,7 +259,7 @@ def hs54(x: Variables) -> Formulas:
     return -exp(-h / 2), [equal(x[0] + 4000 * x[1], 17600)]
 
 
-@problem(x0=[1, 2, 0, 0, 0, 2], lb=0, ub=[1, inf, inf, 1, inf, inf], optimum=0)
+@problem(x0=[1, 2, 0, 0, 0, 2], lb=0, ub=[1, inf, inf, 1, inf, inf], optimum=19 / 3)
 def hs55(x: Variables) -> Formulas:
     """The six equalities have rank five."""
     x1, x2, x3, x4, x5, x6 = x
@@ -268,7 +273,7 @@ def hs55(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[1, 1, 1, 0.50973968, 0.50973968, 0.50973968, 0.98511078], optimum=0)
+@problem(x0=[1, 1, 1, 0.50973968, 0.50973968, 0.50973968, 0.98511078], optimum=-3.456)
 def hs56(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5, x6, x7 = x
     return -x1 * x2 * x3, [

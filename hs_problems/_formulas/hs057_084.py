@@ -25,7 +25,7 @@ from hs_problems._notation import (
 )
 
 
-@problem(x0=[0.42, 5], lb=[0.4, -4], optimum=0)
+@problem(x0=[0.42, 5], lb=[0.4, -4], optimum=0.02845966972)
 def hs57(x: Variables) -> Formulas:
     x1, x2 = x
     observed = {
@@ -53,7 +53,7 @@ def hs57(x: Variables) -> Formulas:
     return total(residual**2, np.ones(44)), [at_least(0.49 * x2 - x1 * x2, 0.09)]
 
 
-@problem(x0=[90, 10], lb=0, ub=[75, 65], optimum=0)
+@problem(x0=[90, 10], lb=0, ub=[75, 65], optimum=-7.802789472)
 def hs59(x: Variables) -> Formulas:
     x1, x2 = x
     coefficients = [
@@ -71,13 +71,13 @@ def hs59(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[2, 2, 2], lb=-10, ub=10, optimum=0)
+@problem(x0=[2, 2, 2], lb=-10, ub=10, optimum=0.03256820025)
 def hs60(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return (x1 - 1) ** 2 + (x1 - x2) ** 2 + (x2 - x3) ** 4, [equal(x1 * (1 + x2**2) + x3**4, 8.242640687)]
 
 
-@problem(x0=[0, 0, 0], optimum=0)
+@problem(x0=[0, 0, 0], optimum=-143.6461422)
 def hs61(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return 4 * x1**2 + 2 * x2**2 + 2 * x3**2 - 33 * x1 + 16 * x2 - 24 * x3, [
@@ -86,7 +86,7 @@ def hs61(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[0.7, 0.2, 0.1], lb=0, ub=1, optimum=0)
+@problem(x0=[0.7, 0.2, 0.1], lb=0, ub=1, optimum=-26272.51449)
 def hs62(x: Variables) -> Formulas:
     x1, x2, x3 = x
     first = log(x1 + x2 + x3 + 0.03) - log(0.09 * x1 + x2 + x3 + 0.03)
@@ -95,7 +95,7 @@ def hs62(x: Variables) -> Formulas:
     return -32.174 * (255 * first + 280 * second + 290 * third), [equal(x1 + x2 + x3, 1)]
 
 
-@problem(x0=[2, 2, 2], lb=0, optimum=0)
+@problem(x0=[2, 2, 2], lb=0, optimum=961.7151721)
 def hs63(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return 1000 - x1**2 - 2 * x2**2 - x3**2 - x1 * x2 - x1 * x3, [
@@ -104,7 +104,7 @@ def hs63(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[1, 1, 1], lb=1e-5, optimum=0)
+@problem(x0=[1, 1, 1], lb=1e-5, optimum=6299.842428)
 def hs64(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return 5 * x1 + 50000 / x1 + 20 * x2 + 72000 / x2 + 10 * x3 + 144000 / x3, [
@@ -112,19 +112,19 @@ def hs64(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[-5, 5, 0], lb=[-4.5, -4.5, -5], ub=[4.5, 4.5, 5], optimum=0)
+@problem(x0=[-5, 5, 0], lb=[-4.5, -4.5, -5], ub=[4.5, 4.5, 5], optimum=0.9535288568)
 def hs65(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return (x1 - x2) ** 2 + (x1 + x2 - 10) ** 2 / 9 + (x3 - 5) ** 2, [at_least(48, x1**2 + x2**2 + x3**2)]
 
 
-@problem(x0=[0, 1.05, 2.9], lb=0, ub=[100, 100, 10], optimum=0)
+@problem(x0=[0, 1.05, 2.9], lb=0, ub=[100, 100, 10], optimum=0.5181632742)
 def hs66(x: Variables) -> Formulas:
     x1, x2, x3 = x
     return 0.2 * x3 - 0.8 * x1, [at_least(x2, exp(x1)), at_least(x3, exp(x2))]
 
 
-@problem(x0=[1745, 12000, 110], lb=1e-5, ub=[2000, 16000, 120], optimum=0)
+@problem(x0=[1745, 12000, 110], lb=1e-5, ub=[2000, 16000, 120], optimum=-1162.119265)
 def hs67(x: Variables) -> Formulas:
     """Colville's alkylation plant. Two loops stop at a tolerance, so the functions have small jumps."""
     x1, x2, x3 = x
@@ -166,12 +166,12 @@ hs68 = Definition(
     x0=[1, 1, 1, 1],
     lb=[1e-4, 0, 0, 0],
     ub=[100, 100, 2, 2],
-    optimum=0,
+    optimum=-0.9204250036,
 )
-hs69 = replace(hs68, formulas=partial(_inspection_plan, a=0.1, b=1000, n=4), optimum=0)
+hs69 = replace(hs68, formulas=partial(_inspection_plan, a=0.1, b=1000, n=4), optimum=-956.7128867)
 
 
-@problem(x0=[2, 4, 0.04, 2], lb=1e-5, ub=[100, 100, 1, 100], optimum=0)
+@problem(x0=[2, 4, 0.04, 2], lb=1e-5, ub=[100, 100, 1, 100], optimum=0.007498463574)
 def hs70(x: Variables) -> Formulas:
     """Water flow routing: a mixture of two gamma densities is fitted to observations."""
     x1, x2, x3, x4 = x
@@ -188,7 +188,7 @@ def hs70(x: Variables) -> Formulas:
     return total(residual**2, np.ones(19)), [at_least(b, 0)]
 
 
-@problem(x0=[1, 5, 5, 1], lb=1, ub=5, optimum=0)
+@problem(x0=[1, 5, 5, 1], lb=1, ub=5, optimum=17.01401729)
 def hs71(x: Variables) -> Formulas:
     x1, x2, x3, x4 = x
     return x1 * x4 * (x1 + x2 + x3) + x3, [
@@ -197,7 +197,7 @@ def hs71(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[1, 1, 1, 1], lb=0.001, ub=[4e5, 3e5, 2e5, 1e5], optimum=0)
+@problem(x0=[1, 1, 1, 1], lb=0.001, ub=[4e5, 3e5, 2e5, 1e5], optimum=727.6793578)
 def hs72(x: Variables) -> Formulas:
     """Optimal sample sizes."""
     x1, x2, x3, x4 = x
@@ -207,7 +207,7 @@ def hs72(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[1, 1, 1, 1], lb=0, optimum=0)
+@problem(x0=[1, 1, 1, 1], lb=0, optimum=29.89437816)
 def hs73(x: Variables) -> Formulas:
     """The cheapest cattle feed."""
     x1, x2, x3, x4 = x
@@ -233,11 +233,11 @@ def _dispatch(a: float, optimum: float) -> Definition:
     return Definition(formulas, x0=[0, 0, 0, 0], lb=[0, 0, -a, -a], ub=[1200, 1200, a, a], optimum=optimum)
 
 
-hs74 = _dispatch(a=0.55, optimum=0)
-hs75 = _dispatch(a=0.48, optimum=0)
+hs74 = _dispatch(a=0.55, optimum=5126.49811)
+hs75 = _dispatch(a=0.48, optimum=5174.412695)
 
 
-@problem(x0=[0.5, 0.5, 0.5, 0.5], lb=0, optimum=0)
+@problem(x0=[0.5, 0.5, 0.5, 0.5], lb=0, optimum=-4.681818182)
 def hs76(x: Variables) -> Formulas:
     x1, x2, x3, x4 = x
     return x1**2 + 0.5 * x2**2 + x3**2 + 0.5 * x4**2 - x1 * x3 + x3 * x4 - x1 - 3 * x2 + x3 - x4, [
@@ -250,7 +250,7 @@ def hs76(x: Variables) -> Formulas:
 hs76i = replace(hs76, ub=5)
 
 
-@problem(x0=[2, 2, 2, 2, 2], optimum=0)
+@problem(x0=[2, 2, 2, 2, 2], optimum=0.2415051288)
 def hs77(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5 = x
     return (x1 - 1) ** 2 + (x1 - x2) ** 2 + (x3 - 1) ** 2 + (x4 - 1) ** 4 + (x5 - 1) ** 6, [
@@ -259,7 +259,7 @@ def hs77(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[-2, 1.5, 2, -1, -1], optimum=0)
+@problem(x0=[-2, 1.5, 2, -1, -1], optimum=-2.919700409)
 def hs78(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5 = x
     return x1 * x2 * x3 * x4 * x5, [
@@ -269,7 +269,7 @@ def hs78(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[2, 2, 2, 2, 2], optimum=0)
+@problem(x0=[2, 2, 2, 2, 2], optimum=0.07877682087)
 def hs79(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5 = x
     return (x1 - 1) ** 2 + (x1 - x2) ** 2 + (x2 - x3) ** 2 + (x3 - x4) ** 4 + (x4 - x5) ** 4, [
@@ -279,19 +279,24 @@ def hs79(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[-2, 2, 2, -1, -1], lb=[-2.3, -2.3, -3.2, -3.2, -3.2], ub=[2.3, 2.3, 3.2, 3.2, 3.2], optimum=0)
+@problem(
+    x0=[-2, 2, 2, -1, -1],
+    lb=[-2.3, -2.3, -3.2, -3.2, -3.2],
+    ub=[2.3, 2.3, 3.2, 3.2, 3.2],
+    optimum=0.05394984777,
+)
 def hs80(x: Variables) -> Formulas:
     product, constraints = hs78.formulas(x)
     return exp(product), constraints
 
 
-@problem(x0=hs80.x0, lb=hs80.lb, ub=hs80.ub, optimum=0)
+@problem(x0=hs80.x0, lb=hs80.lb, ub=hs80.ub, optimum=0.05394984777)
 def hs81(x: Variables) -> Formulas:
     objective, constraints = hs80.formulas(x)
     return objective - 0.5 * (x[0] ** 3 + x[1] ** 3 + 1) ** 2, constraints
 
 
-@problem(x0=[78, 33, 27, 27, 27], lb=[78, 33, 27, 27, 27], ub=[102, 45, 45, 45, 45], optimum=0)
+@problem(x0=[78, 33, 27, 27, 27], lb=[78, 33, 27, 27, 27], ub=[102, 45, 45, 45, 45], optimum=-30665.53867)
 def hs83(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5 = x
     return 5.3578547 * x3**2 + 0.8356891 * x1 * x5 + 37.293239 * x1 - 40792.141, [
@@ -301,7 +306,9 @@ def hs83(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[2.52, 2, 37.5, 9.25, 6.8], lb=[0, 1.2, 20, 9, 6.5], ub=[1000, 2.4, 60, 9.3, 7], optimum=0)
+@problem(
+    x0=[2.52, 2, 37.5, 9.25, 6.8], lb=[0, 1.2, 20, 9, 6.5], ub=[1000, 2.4, 60, 9.3, 7], optimum=-5280335.133
+)
 def hs84(x: Variables) -> Formulas:
     def form(*a: float) -> Expression:
         return x[0] * dot(a, [1, *x[1:]])

@@ -29,7 +29,7 @@ from hs_problems._notation import (
     x0=[900, 80, 115, 267, 27],
     lb=[704.4148, 68.6, 0, 193, 25],
     ub=[906.3855, 288.88, 134.75, 287.0966, 84.1988],
-    optimum=0,
+    optimum=-2.215604688,
 )
 def hs85(x: Variables) -> Formulas:
     """The profit of a wood-pulp plant."""
@@ -107,13 +107,13 @@ _D = [4, 8, 10, 6, 2]
 _E = [-15, -27, -36, -18, -12]
 
 
-@problem(x0=[0, 0, 0, 0, 1], lb=0, optimum=0)
+@problem(x0=[0, 0, 0, 0, 1], lb=0, optimum=-32.34867897)
 def hs86(x: Variables) -> Formulas:
     objective = dot(_E, x) + quadratic(_C, x) + dot(_D, [v**3 for v in x])
     return objective, [at_least(dot(row, x), b) for row, b in zip(_A, _B, strict=True)]
 
 
-@problem(x0=[*[0.001] * 6, 60, *[0.001] * 8], lb=0, optimum=0)
+@problem(x0=[*[0.001] * 6, 60, *[0.001] * 8], lb=0, optimum=32.34867897)
 def hs117(x: Variables) -> Formulas:
     y, z = x[:10], x[10:]
     objective = -dot(_B, y) + quadratic(_C, z) + 2 * dot(_D, [v**3 for v in z])
@@ -127,7 +127,7 @@ def hs117(x: Variables) -> Formulas:
     x0=[107.8119, 196.3186, 373.8307, 420, 21.30713, 0.153292],
     lb=[0, 0, 340, 340, -1000, 0],
     ub=[400, 1000, 420, 420, 10000, 0.5236],
-    optimum=0,
+    optimum=8926.052715,
 )
 def hs87(x: Variables) -> Formulas:
     """An electrical network. The cost jumps where a tariff changes."""
@@ -167,14 +167,14 @@ def _heat_conduction(x: Variables, switches: int) -> Formulas:
 
 
 # S2MPJ gives all five six variables; those beyond the switches appear only in the objective.
-hs88 = Definition(partial(_heat_conduction, switches=2), x0=[0.5, -0.5] * 3, optimum=0)
-hs89 = replace(hs88, formulas=partial(_heat_conduction, switches=3), optimum=0)
-hs90 = replace(hs88, formulas=partial(_heat_conduction, switches=5), optimum=0)
-hs91 = replace(hs88, formulas=partial(_heat_conduction, switches=5), optimum=0)
-hs92 = replace(hs88, formulas=partial(_heat_conduction, switches=6), optimum=0)
+hs88 = Definition(partial(_heat_conduction, switches=2), x0=[0.5, -0.5] * 3, optimum=1.362656815)
+hs89 = replace(hs88, formulas=partial(_heat_conduction, switches=3), optimum=1.362656815)
+hs90 = replace(hs88, formulas=partial(_heat_conduction, switches=5), optimum=1.362656815)
+hs91 = replace(hs88, formulas=partial(_heat_conduction, switches=5), optimum=1.362656815)
+hs92 = replace(hs88, formulas=partial(_heat_conduction, switches=6), optimum=1.362656815)
 
 
-@problem(x0=[5.54, 4.4, 12.02, 11.82, 0.702, 0.852], lb=0, optimum=0)
+@problem(x0=[5.54, 4.4, 12.02, 11.82, 0.702, 0.852], lb=0, optimum=135.0759628)
 def hs93(x: Variables) -> Formulas:
     """The design of a transformer."""
     x1, x2, x3, x4, x5, x6 = x
@@ -209,17 +209,17 @@ def _bilinear(b: list[float], optimum: float) -> Definition:
     )
 
 
-hs95 = _bilinear([4.97, -1.88, -29.08, -78.02], optimum=0)
-hs96 = _bilinear([4.97, -1.88, -69.08, -118.02], optimum=0)
-hs97 = _bilinear([32.97, 25.12, -29.08, -78.02], optimum=0)
-hs98 = _bilinear([32.97, 25.12, -124.08, -173.02], optimum=0)
+hs95 = _bilinear([4.97, -1.88, -29.08, -78.02], optimum=0.01561952525)
+hs96 = _bilinear([4.97, -1.88, -69.08, -118.02], optimum=0.01561952525)
+hs97 = _bilinear([32.97, 25.12, -29.08, -78.02], optimum=3.135809123)
+hs98 = _bilinear([32.97, 25.12, -124.08, -173.02], optimum=3.135809123)
 
 # The acceleration and the duration of each stage of a rocket's flight, and gravity.
 _STAGES = [(50, 25), (50, 25), (75, 50), (75, 50), (75, 50), (100, 90), (100, 90)]
 _GRAVITY = 32
 
 
-@problem(x0=[0.5] * 7, lb=0, ub=1.58, optimum=0)
+@problem(x0=[0.5] * 7, lb=0, ub=1.58, optimum=-831079891.5)
 def hs99(x: Variables) -> Formulas:
     """Steer a rocket to a height q and a rate of climb s, with the most horizontal speed r."""
     r = q = s = 0
@@ -233,7 +233,7 @@ def hs99(x: Variables) -> Formulas:
     x0=[0.5, 0, 0, 0] * 7 + [0, 0, 0],
     lb=[0, 0, 0, 0] + [0, -inf, -inf, -inf] * 6 + [-inf] * 3,
     ub=[1.58, 0, 0, 0] + [1.58, inf, inf, inf] * 6 + [inf] * 3,
-    optimum=0,
+    optimum=-1.26000625e12,
 )
 def hs99exp(x: Variables) -> Formulas:
     """CUTEst's relative of problem 99, with r, q and s as variables after each stage's angle."""

@@ -24,7 +24,7 @@ from hs_problems._notation import (
 )
 
 
-@problem(x0=[1, 2, 0, 4, 0, 1, 1], optimum=0)
+@problem(x0=[1, 2, 0, 4, 0, 1, 1], optimum=680.6300574)
 def hs100(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5, x6, x7 = x
     separable = (x1 - 10) ** 2 + 5 * (x2 - 12) ** 2 + x3**4 + (x4 - 11) ** 2 / 0.3333333333 + 10 * x5**6
@@ -36,14 +36,14 @@ def hs100(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=hs100.x0, optimum=0)
+@problem(x0=hs100.x0, optimum=680.6300574)
 def hs100lnp(x: Variables) -> Formulas:
     """Plantenga's variant: the two active constraints as equalities, and the others dropped."""
     objective, (first, _, _, last) = hs100.formulas(x)
     return objective, [equal(first.function, 0), equal(last.function, 0)]
 
 
-@problem(x0=hs100.x0, optimum=0)
+@problem(x0=hs100.x0, optimum=678.6796379)
 def hs100mod(x: Variables) -> Formulas:
     """Toint's variant, with more terms in the last constraint."""
     objective, (*others, last) = hs100.formulas(x)
@@ -88,12 +88,14 @@ def _posynomials(x: Variables, a: float) -> Formulas:
     return f, [at_most(g1, 1), at_most(g2, 1), at_most(g3, 1), at_most(g4, 1), at_most(f, 3000)]
 
 
-hs101 = Definition(partial(_posynomials, a=-0.25), x0=[6] * 7, lb=[0.1] * 6 + [0.01], ub=10, optimum=0)
-hs102 = replace(hs101, formulas=partial(_posynomials, a=0.125), optimum=0)
-hs103 = replace(hs101, formulas=partial(_posynomials, a=0.5), optimum=0)
+hs101 = Definition(
+    partial(_posynomials, a=-0.25), x0=[6] * 7, lb=[0.1] * 6 + [0.01], ub=10, optimum=1809.764766
+)
+hs102 = replace(hs101, formulas=partial(_posynomials, a=0.125), optimum=911.8805715)
+hs103 = replace(hs101, formulas=partial(_posynomials, a=0.5), optimum=543.6679585)
 
 
-@problem(x0=[6, 3, 0.4, 0.2, 6, 6, 1, 0.5], lb=0.1, ub=10, optimum=0)
+@problem(x0=[6, 3, 0.4, 0.2, 6, 6, 1, 0.5], lb=0.1, ub=10, optimum=3.95116344)
 def hs104(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5, x6, x7, x8 = x
     f = 0.4 * x1**0.67 * x7**-0.67 + 0.4 * x2**0.67 * x8**-0.67 + 10 - x1 - x2
@@ -110,7 +112,7 @@ def hs104(x: Variables) -> Formulas:
     x0=[0.1, 0.2, 100, 125, 175, 11.2, 13.2, 15.8],
     lb=[0.001, 0.001, 100, 130, 170, 5, 5, 5],
     ub=[0.499, 0.499, 180, 210, 240, 25, 25, 25],
-    optimum=0,
+    optimum=1136.307304,
 )
 def hs105(x: Variables) -> Formulas:
     """The likeliest mixture of three normal distributions for 235 observations."""
@@ -160,7 +162,7 @@ def hs105(x: Variables) -> Formulas:
     x0=[5000, 5000, 5000, 200, 350, 150, 225, 425],
     lb=[100, 1000, 1000] + [10] * 5,
     ub=[10000] * 3 + [1000] * 5,
-    optimum=0,
+    optimum=7049.248021,
 )
 def hs106(x: Variables) -> Formulas:
     """The design of a heat exchanger."""
@@ -179,7 +181,7 @@ def hs106(x: Variables) -> Formulas:
     x0=[0.8, 0.8, 0.2, 0.2, 1.0454, 1.0454, 1.0454, 0, 0],
     lb=[0, 0, -inf, -inf, 0.90909, 0.90909, 0.90909, -inf, -inf],
     ub=[inf, inf, inf, inf, 1.0909, 1.0909, 1.0909, inf, inf],
-    optimum=0,
+    optimum=5055.011804,
 )
 def hs107(x: Variables) -> Formulas:
     """Static power scheduling on three buses."""
@@ -203,7 +205,7 @@ def hs107(x: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[1] * 9, lb=[-inf] * 8 + [0], optimum=0)
+@problem(x0=[1] * 9, lb=[-inf] * 8 + [0], optimum=-0.8660254038)
 def hs108(x: Variables) -> Formulas:
     """The largest hexagon of unit diameter."""
     x1, x2, x3, x4, x5, x6, x7, x8, x9 = x
@@ -228,7 +230,7 @@ def hs108(x: Variables) -> Formulas:
     x0=[0] * 9,
     lb=[0, 0, -0.55, -0.55, 196, 196, 196, -400, -400],
     ub=[inf, inf, 0.55, 0.55, 252, 252, 252, 800, 800],
-    optimum=0,
+    optimum=5362.069181,
 )
 def hs109(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5, x6, x7, x8, x9 = x

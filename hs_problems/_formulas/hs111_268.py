@@ -20,7 +20,7 @@ def _equilibrium(amounts: Variables, logarithms: Variables) -> Formulas:
     ]
 
 
-@problem(x0=[-2.3] * 10, lb=-100, ub=100, optimum=0)
+@problem(x0=[-2.3] * 10, lb=-100, ub=100, optimum=-47.76109086)
 def hs111(x: Variables) -> Formulas:
     return _equilibrium([exp(v) for v in x], x)
 
@@ -28,12 +28,12 @@ def hs111(x: Variables) -> Formulas:
 hs111lnp = replace(hs111, lb=-inf, ub=inf)
 
 
-@problem(x0=[0.1] * 10, lb=1e-6, optimum=0)
+@problem(x0=[0.1] * 10, lb=1e-6, optimum=-47.76109086)
 def hs112(x: Variables) -> Formulas:
     return _equilibrium(x, [log(v) for v in x])
 
 
-@problem(x0=[2, 3, 5, 5, 1, 2, 7, 3, 6, 10], optimum=0)
+@problem(x0=[2, 3, 5, 5, 1, 2, 7, 3, 6, 10], optimum=24.30620907)
 def hs113(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5, x6, x7, x8, x9, x10 = x
     squares = [(v - centre) ** 2 for v, centre in zip(x[2:], [10, 5, 3, 1, 0, 11, 10, 7], strict=True)]
@@ -54,7 +54,7 @@ def hs113(x: Variables) -> Formulas:
     x0=[1745, 12000, 110, 3048, 1974, 89.2, 92.8, 8, 3.6, 145],
     lb=[1e-5, 1e-5, 1e-5, 1e-5, 1e-5, 85, 90, 3, 1.2, 145],
     ub=[2000, 16000, 120, 5000, 2000, 93, 95, 12, 4, 162],
-    optimum=0,
+    optimum=-1768.806964,
 )
 def hs114(x: Variables) -> Formulas:
     """An alkylation process. Four regressions must each hold to within a factor of a or b."""
@@ -83,7 +83,7 @@ def hs114(x: Variables) -> Formulas:
     x0=[0.5, 0.8, 0.9, 0.1, 0.14, 0.5, 489, 80, 650, 450, 150, 150, 150],
     lb=[0.1, 0.1, 0.1, 1e-4, 0.1, 0.1, 0.1, 0.1, 500, 0.1, 1, 1e-4, 1e-4],
     ub=[1, 1, 1, 0.1, 0.9, 0.9, 1000, 1000, 1000, 500, 150, 150, 150],
-    optimum=0,
+    optimum=97.58750956,
 )
 def hs116(x: Variables) -> Formulas:
     """A membrane separation in three stages."""
@@ -110,7 +110,7 @@ def hs116(x: Variables) -> Formulas:
     x0=[20, 55, 15] + [20, 60, 20] * 4,
     lb=[8, 43, 3] + [0, 0, 0] * 4,
     ub=[21, 57, 16] + [90, 120, 60] * 4,
-    optimum=0,
+    optimum=664.82045,
 )
 def hs118(x: Variables) -> Formulas:
     """Three units meet the demand of five periods, with limits on how fast each can change."""
@@ -124,7 +124,7 @@ def hs118(x: Variables) -> Formulas:
     return cost, ramps + demands
 
 
-@problem(x0=[10] * 16, lb=0, ub=5, optimum=0)
+@problem(x0=[10] * 16, lb=0, ub=5, optimum=244.8996975)
 def hs119(x: Variables) -> Formulas:
     x1, x2, x3, x4, x5, x6, x7, x8, x9, x10, x11, x12, x13, x14, x15, x16 = x
     u = dict(enumerate((let(v**2 + v + 1) for v in x), start=1))
