@@ -64,6 +64,7 @@ class SubspaceEngine(Engine):
         self._random = np.random.default_rng(self.settings.seed)
         self._held: Factor | None = None
         self._held_shift = self._shift or 0.0
+        self._tried_safe_shift = False
         self._lowest_eigenvalue = pencil.eigenvalue_bounds()[0]
         #: H + sigma M is taken to be positive semidefinite from this shift on.
         self._definite_from = -self._lowest_eigenvalue
@@ -151,7 +152,11 @@ class SubspaceEngine(Engine):
         ):
             return False
         # At sigma itself the matrix may be singular, and when g = 0 its inverse maps r back to x.
-        self._use_shift(sigma + max(0.1 * min(sigma, curvature), 1e-6 * sigma))
+        shift = sigma + max(0.1 * min(sigma, curvature), 1e-6 * sigma)
+        if not self._tried_safe_shift and shift < -self._lowest_eigenvalue < 30 * sigma:
+            # Early multipliers are too small, and a shift inside the spectrum favours the wrong vectors.
+            shift, self._tried_safe_shift = -self._lowest_eigenvalue * (1 + 1e-6), True
+        self._use_shift(shift)
         self._refreshes += 1
         return True
 
