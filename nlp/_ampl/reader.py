@@ -1,0 +1,169 @@
+"""Reads the segments of a .nl file."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from linalg._types import Vector
+from nlp._ampl.header import Header, read_header
+from nlp._ampl.problem import NlProblem
+from nlp._ampl.recorder import Recorder
+from nlp._ampl.scanner import Scanner
+from nlp._ampl.tape import Tape
+
+#: What a suffix belongs to.
+_VARIABLES, _CONSTRAINTS, _OBJECTIVES = range(3)
+_KEPT_SUFFIXES = ("scaling_factor", "ipopt_zL_in", "ipopt_zU_in")
+
+
+def load(path: str | os.PathLike[str]) -> NlProblem:
+    """The problem in a .nl file, with its first objective. A ValueError says what is wrong, and where."""
+    path = Path(path)
+    try:
+        return _Reader(*read_header(path.read_bytes())).read(path.stem)
+    except ValueError as error:
+        raise ValueError(f"{path}, {error}") from None
+
+
+class _Rows:
+    """The constraints or the objectives. Each is a nonlinear part plus a linear one, read apart."""
+
+    def __init__(self, noun: str, count: int) -> None:
+        self.noun, self.count, self.number = noun, count, f"the {noun}'s number"
+        self.nodes = [-1] * count
+        self.has_nonlinear, self.has_linear = bytearray(count), bytearray(count)
+        self.nonzeros = 0
+
+
+class _Reader:
+    def __init__(self, header: Header, scanner: Scanner) -> None:
+        self.header, self.scanner = header, scanner
+        self.n, self.m = header.variables, header.constraints
+        self.recorder = Recorder(scanner, self.n, header.common_expressions)
+        self.constraints = _Rows("constraint", self.m)
+        self.objectives = _Rows("objective", header.objectives)
+        self.x0, self.duals = np.zeros(self.n), np.zeros(self.m)
+        self.bounds: dict[str, tuple[Vector, Vector]] = {} if self.m else {"r": (np.zeros(0), np.zeros(0))}
+        self.suffixes: dict[tuple[int, str], Vector] = {}
+        self.sense = 1.0
+
+    def read(self, name: str) -> NlProblem:
+        while not self.scanner.finished():
+            self._segment(chr(self.scanner.letter("a segment")))
+        self._check_complete()
+        objective = self.objectives.nodes[0] if self.objectives.count else self.recorder.record(0, False)
+        roots = np.array([objective, *self.constraints.nodes], dtype=np.intp)
+        obj_scaling = self._scaling(_OBJECTIVES)
+        # AMPL's duals are the optimum's rates of change with the bounds; two kinds of Ipopt's are minus that.
+        return NlProblem(
+            name,
+            self.header,
+            Tape(*self.recorder.nodes(), roots, self.n),
+            self.x0,
+            *self.bounds["b"],
+            *self.bounds["r"],
+            obj_scaling=self.sense * (1.0 if obj_scaling is None else float(obj_scaling[0])),
+            x_scaling=self._scaling(_VARIABLES),
+            g_scaling=self._scaling(_CONSTRAINTS),
+            mult_g=-self.duals,
+            mult_x_L=self.suffixes.get((_VARIABLES, "ipopt_zL_in"), np.zeros(self.n)),
+            mult_x_U=-self.suffixes.get((_VARIABLES, "ipopt_zU_in"), np.zeros(self.n)),
+        )
+
+    def _segment(self, letter: str) -> None:
+        scanner = self.scanner
+        match letter:
+            case "C" | "O":
+                self._nonlinear_part(self.constraints if letter == "C" else self.objectives)
+            case "J" | "G":
+                self._linear_part(self.constraints if letter == "J" else self.objectives)
+            case "V":
+                number, terms = scanner.integer("a variable's number"), scanner.count("the number of terms")
+                scanner.integer("where the expression is used")
+                scanner.end_line()
+                self.recorder.define(number, terms)
+            case "r" | "b":
+                scanner.end_line()
+                self.bounds[letter] = scanner.bounds(self.m if letter == "r" else self.n)
+            case "x" | "d":
+                start, noun = (self.x0, "variable") if letter == "x" else (self.duals, "constraint")
+                indices, values = scanner.pairs(f"a {noun}'s number", start.size, self._count())
+                start[indices] = values
+            case "k" | "K":
+                # The columns' lengths follow from the expressions.
+                for _ in range(self._count()):
+                    scanner.integer("a column's length")
+                    scanner.end_line()
+            case "S":
+                self._suffix()
+            case "F":
+                raise scanner.error("imported functions are not supported")
+            case "L":
+                raise scanner.error("logical constraints are not supported")
+            case _:
+                raise scanner.error(f"expected the letter of a segment, and found {letter!r}")
+
+    def _count(self) -> int:
+        count = self.scanner.count("the number of lines")
+        self.scanner.end_line()
+        return count
+
+    def _row(self, rows: _Rows, seen: bytearray) -> int:
+        i = self.scanner.index(rows.number, rows.count)
+        if seen[i]:
+            raise self.scanner.error(f"this segment of {rows.noun} {i} is there twice")
+        seen[i] = True
+        return i
+
+    def _nonlinear_part(self, rows: _Rows) -> None:
+        i = self._row(rows, rows.has_nonlinear)
+        if rows is self.objectives:
+            sense = self.scanner.integer("the objective's sense")
+            if sense not in (0, 1):
+                raise self.scanner.error(f"the objective's sense is {sense}, neither 0 (min) nor 1 (max)")
+            if i == 0 and sense:
+                self.sense = -1.0
+        self.scanner.end_line()
+        rows.nodes[i] = self.recorder.record(0, True, rows.nodes[i])
+
+    def _linear_part(self, rows: _Rows) -> None:
+        i = self._row(rows, rows.has_linear)
+        terms = self._count()
+        rows.nonzeros += terms
+        rows.nodes[i] = self.recorder.record(terms, False, rows.nodes[i])
+
+    def _suffix(self) -> None:
+        scanner = self.scanner
+        kind, count = scanner.integer("the suffix's kind"), scanner.count("the number of lines")
+        name = scanner.name("the suffix's name")
+        if name in ("sosno", "sos") and count:
+            raise scanner.error("special ordered sets (SOS constraints) are not supported")
+        scanner.end_line()
+        owner, real = kind & 3, kind & 4
+        size = (self.n, self.m, self.objectives.count, 1)[owner]
+        indices, values = scanner.pairs(f"an index of suffix {name}", size, count, not real)
+        if name in _KEPT_SUFFIXES and count:
+            self.suffixes.setdefault((owner, name), np.zeros(size))[indices] = values
+
+    def _scaling(self, owner: int) -> Vector | None:
+        """A suffix is zero where it was not set, which here means no scaling."""
+        factors = self.suffixes.get((owner, "scaling_factor"))
+        return None if factors is None else np.where(factors == 0, 1.0, np.abs(factors))
+
+    def _check_complete(self) -> None:
+        """A file that was cut between two segments shows it only by what is missing."""
+        missing = []
+        for rows, expected in (
+            (self.constraints, self.header.jacobian_nonzeros),
+            (self.objectives, self.header.gradient_nonzeros),
+        ):
+            if (i := rows.has_nonlinear.find(0)) >= 0:
+                missing.append(f"the expression of {rows.noun} {i}")
+            if rows.nonzeros < expected:
+                missing.append(f"{expected - rows.nonzeros} of the {rows.noun}s' {expected} linear terms")
+        missing += [f"the bounds in segment {letter}" for letter in "rb" if letter not in self.bounds]
+        if missing:
+            raise self.scanner.error(f"the file is truncated: it ends without {missing[0]}")

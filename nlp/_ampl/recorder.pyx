@@ -1,0 +1,238 @@
+"""Turns the prefix expressions of a .nl file into the nodes of a tape, without recursion.
+
+An operand waits on a stack as an affine form: a constant and a run of terms, each a weight and a node. Sums
+and constant factors only merge and scale these runs, so any nest of them becomes one SUM node.
+"""
+
+import array
+
+import numpy as np
+
+from cpython cimport array
+
+cimport nlp._ampl.opcodes as o
+from nlp._ampl.scanner cimport Scanner
+
+UNSUPPORTED_NAMES = {
+    56: "precision", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost",
+    64: "a piecewise-linear term", 65: "a symbolic if", 66: "exactly", 67: "not atleast", 68: "not atmost",
+    69: "not exactly", 70: "forall", 71: "exists", 72: "implies", 73: "iff", 74: "alldiff", 75: "not alldiff",
+}
+
+
+cdef class Stack:
+    """A growing array. Integers are held as doubles, which is exact and spares a second class."""
+
+    cdef array.array store
+    cdef double* at
+    cdef Py_ssize_t size, capacity
+
+    def __cinit__(self):
+        self.store = array.array("d")
+
+    cdef inline int push(self, double value) except -1:
+        if self.size == self.capacity:
+            array.resize(self.store, 2 * self.size + 64)
+            self.at, self.capacity = self.store.data.as_doubles, 2 * self.size + 64
+        self.at[self.size] = value
+        self.size += 1
+        return 0
+
+    cdef copy(self, dtype):
+        return np.frombuffer(self.store, count=self.size).astype(dtype)
+
+
+cdef class Recorder:
+    """Nodes 0 to n - 1 are the variables; `defined` common expressions are numbered after them in the file."""
+
+    cdef Scanner scanner
+    cdef Py_ssize_t n
+    cdef Stack definitions
+    cdef Stack ops, constants, starts, children, weights  # the tape
+    cdef Stack firsts, offsets, term_nodes, term_weights  # the forms that wait
+    cdef Stack pending, operands, complete_at  # the operators that wait
+
+    def __init__(self, Scanner scanner not None, Py_ssize_t n, Py_ssize_t defined):
+        cdef Py_ssize_t _
+        self.scanner, self.n = scanner, n
+        self.definitions, self.ops, self.constants, self.starts = Stack(), Stack(), Stack(), Stack()
+        self.children, self.weights, self.firsts, self.offsets = Stack(), Stack(), Stack(), Stack()
+        self.term_nodes, self.term_weights = Stack(), Stack()
+        self.pending, self.operands, self.complete_at = Stack(), Stack(), Stack()
+        self.starts.push(0)
+        for _ in range(n):
+            self.close_node(o.VARIABLE, 0)
+        for _ in range(defined):
+            self.definitions.push(-1)
+
+    def record(self, Py_ssize_t linear_terms, bint expression, Py_ssize_t onto=-1):
+        """Read so many linear terms, then an expression if there is one. Returns a node for their sum.
+
+        The node `onto`, unless it is -1, is added too.
+        """
+        cdef Py_ssize_t node, _
+        cdef double weight
+        if onto >= self.ops.size:
+            raise IndexError("no such node")
+        self.push_constant(0)
+        if onto >= 0:
+            self.push_term(onto, 1)
+        for _ in range(linear_terms):
+            node = self.read_variable()
+            weight = self.scanner.real("a coefficient")
+            self.scanner.end_line()
+            if weight != 0:
+                self.push_term(node, weight)
+        if expression:
+            self.read_expression()
+            self.merge(2)
+        node = self.node_of(self.firsts.size - 1)
+        self.drop(1)
+        return node
+
+    def define(self, Py_ssize_t number, Py_ssize_t linear_terms):
+        """Read the common expression that the file calls `number`."""
+        cdef Py_ssize_t k = number - self.n
+        if not 0 <= k < self.definitions.size:
+            raise self.scanner.error(f"the header allows for no common expression numbered {number}")
+        if self.definitions.at[k] >= 0:
+            raise self.scanner.error(f"common expression {number} is defined twice")
+        self.definitions.at[k] = self.record(linear_terms, True)
+
+    def nodes(self):
+        """The first five arguments of a `Tape`."""
+        ops, starts, children = self.ops.copy(np.intp), self.starts.copy(np.intp), self.children.copy(np.intp)
+        return ops, starts, children, self.weights.copy(np.float64), self.constants.copy(np.float64)
+
+    cdef int read_expression(self) except -1:
+        """Leaves one more form on the stack."""
+        cdef int letter
+        cdef Py_ssize_t top
+        while True:
+            letter = self.scanner.letter("the rest of an expression")
+            if letter == c"o":
+                self.read_operator()
+            elif letter == c"v":
+                self.push_node(self.read_variable())
+            elif letter == c"n" or letter == c"s" or letter == c"l":
+                self.push_constant(self.scanner.constant(letter))
+            elif letter == c"f" or letter == c"h":
+                raise self.scanner.error("imported functions and their string arguments are not supported")
+            else:
+                self.scanner._unexpected("an operator, a variable or a constant")
+            self.scanner.end_line()
+            top = self.pending.size - 1
+            while top >= 0 and self.complete_at.at[top] == self.firsts.size:
+                self.apply(<int>self.pending.at[top], <Py_ssize_t>self.operands.at[top])
+                self.pending.size = self.operands.size = self.complete_at.size = top
+                top -= 1
+            if top < 0:
+                return 0
+
+    cdef int read_operator(self) except -1:
+        cdef int op = self.scanner.integer("an operator's number")
+        cdef int count = o.arity(op)
+        if count == o.UNSUPPORTED:
+            name = UNSUPPORTED_NAMES.get(op, "unknown")
+            raise self.scanner.error(f"operator o{op} ({name}) is not supported")
+        if count == o.ANY_NUMBER:
+            self.scanner.end_line()
+            count = self.scanner.count("the number of operands")
+            if count == 0 and op != o.SUM:
+                raise self.scanner.error("a min or max has no operands")
+            if count == 0:
+                return self.push_constant(0)
+        self.pending.push(op)
+        self.operands.push(count)
+        return self.complete_at.push(self.firsts.size + count)
+
+    cdef Py_ssize_t read_variable(self) except -1:
+        cdef Py_ssize_t number = self.scanner.index("a variable's number", self.n + self.definitions.size)
+        if number < self.n:
+            return number
+        if self.definitions.at[number - self.n] < 0:
+            raise self.scanner.error(f"common expression {number} is used before it is defined")
+        return <Py_ssize_t>self.definitions.at[number - self.n]
+
+    cdef int apply(self, int op, Py_ssize_t count) except -1:
+        """Replace the top `count` forms by the result of an operator."""
+        cdef Py_ssize_t last = self.firsts.size - 1
+        cdef double right = self.offsets.at[last]
+        if op == o.MINUS or op == o.NEGATE:
+            self.scale(-1, 1)
+        if op in (o.PLUS, o.MINUS, o.NEGATE, o.SUM):
+            return self.merge(count)
+        if op == o.TIMES and self.is_constant(last - 1):
+            self.scale(self.offsets.at[last - 1], 1)
+            self.offsets.at[last - 1] = 0
+            return self.merge(2)
+        if self.is_constant(last) and (op == o.TIMES or op == o.DIVIDE and right != 0):
+            self.drop(1)
+            return self.scale(right, 1) if op == o.TIMES else self.scale(1, right)
+        if op == o.SQUARE:
+            self.push_constant(2)
+            return self.apply_nonlinear(o.POWER, 2)
+        return self.apply_nonlinear(o.POWER if op in (o.CONSTANT_EXPONENT, o.CONSTANT_BASE) else op, count)
+
+    cdef int apply_nonlinear(self, int op, Py_ssize_t count) except -1:
+        cdef Py_ssize_t form, lowest = self.firsts.size - count
+        # The operands' own nodes must all be closed first; a form's offset then holds its node.
+        for form in range(lowest, lowest + count):
+            self.offsets.at[form] = self.node_of(form)
+        for form in range(lowest, lowest + count):
+            self.children.push(self.offsets.at[form])
+            self.weights.push(0)
+        self.drop(count)
+        return self.push_node(self.close_node(op, 0))
+
+    cdef Py_ssize_t node_of(self, Py_ssize_t form) except -1:
+        cdef Py_ssize_t t, first = <Py_ssize_t>self.firsts.at[form], end = self.end_of(form)
+        if end == first + 1 and self.term_weights.at[first] == 1 and self.offsets.at[form] == 0:
+            return <Py_ssize_t>self.term_nodes.at[first]
+        for t in range(first, end):
+            self.children.push(self.term_nodes.at[t])
+            self.weights.push(self.term_weights.at[t])
+        return self.close_node(o.SUM, self.offsets.at[form])
+
+    cdef Py_ssize_t close_node(self, int op, double constant) except -1:
+        self.ops.push(op)
+        self.constants.push(constant)
+        self.starts.push(self.children.size)
+        return self.ops.size - 1
+
+    cdef Py_ssize_t end_of(self, Py_ssize_t form) noexcept:
+        return <Py_ssize_t>self.firsts.at[form + 1] if form + 1 < self.firsts.size else self.term_nodes.size
+
+    cdef bint is_constant(self, Py_ssize_t form) noexcept:
+        return self.firsts.at[form] == self.end_of(form)
+
+    cdef int push_constant(self, double value) except -1:
+        self.firsts.push(self.term_nodes.size)
+        return self.offsets.push(value)
+
+    cdef int push_term(self, Py_ssize_t node, double weight) except -1:
+        self.term_nodes.push(node)
+        return self.term_weights.push(weight)
+
+    cdef int push_node(self, Py_ssize_t node) except -1:
+        self.push_constant(0)
+        return self.push_term(node, 1)
+
+    cdef int scale(self, double times, double over) noexcept:
+        cdef Py_ssize_t t, last = self.firsts.size - 1
+        self.offsets.at[last] = self.offsets.at[last] * times / over
+        for t in range(<Py_ssize_t>self.firsts.at[last], self.term_nodes.size):
+            self.term_weights.at[t] *= times / over
+        return 0
+
+    cdef int merge(self, Py_ssize_t count) noexcept:
+        cdef Py_ssize_t form, lowest = self.firsts.size - count
+        for form in range(lowest + 1, lowest + count):
+            self.offsets.at[lowest] += self.offsets.at[form]
+        self.firsts.size = self.offsets.size = lowest + 1
+        return 0
+
+    cdef void drop(self, Py_ssize_t count) noexcept:
+        cdef Py_ssize_t lowest = self.firsts.size - count
+        self.term_nodes.size = self.term_weights.size = <Py_ssize_t>self.firsts.at[lowest]
+        self.firsts.size = self.offsets.size = lowest
