@@ -1,0 +1,5 @@
+"""The inertia-revealing factor LDL' of a symmetric matrix. docs/factorization.md describes the design."""
+
+from linalg._ldl.ldl import LDL, Inertia
+
+__all__ = ["LDL", "Inertia"]

@@ -1,0 +1,26 @@
+cimport numpy as cnp
+
+
+cdef class Pattern:
+    cdef readonly int n, negative, entries, triplets
+    cdef int* order  # the caller's row at each position
+    cdef int* start  # the strict lower triangle by columns, rows ascending
+    cdef int* row
+    cdef int* slot  # where each triplet's value goes
+    cdef list arrays
+
+    cdef tuple by_rows(self)
+
+
+cdef class Matrix:
+    cdef readonly Pattern pattern
+    cdef readonly cnp.ndarray values
+    cdef double* diagonal
+    cdef double* lower
+    cdef double* reach  # each row's sum of magnitudes off the diagonal
+    cdef double* bound
+    cdef bint has_reach
+    cdef list arrays
+
+    cdef void equilibrate(self, double* scale) noexcept nogil
+    cdef double residual(self, double* b, double* x, double* r) noexcept nogil

@@ -1,0 +1,348 @@
+"""Multifrontal LDL' (Duff and Reid 1983): dense fronts on BLAS-3, with unstable pivots passed to the parent.
+
+A front's rows are the columns that its children delayed, then its own, then its border. Its fully summed
+columns are assembled and factored where L is kept. The update to its border is written straight onto
+a stack, and parents and children use different stacks, so that nothing is copied.
+"""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport fabs
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy, memset
+
+from linalg._ldl.fronts cimport Front, Fronts
+from linalg._ldl.kernel cimport Kernel
+from linalg._ldl.matrix cimport Matrix
+from linalg._ldl.panel cimport Panel, backward, factor_panel, forward, subtract_product
+from linalg._ldl.support cimport Pulse, beat, kept_doubles, kept_ints
+
+from linalg._ldl.resources import require_memory, run_together
+
+cnp.import_array()
+
+
+cdef extern from *:
+    """
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #endif
+    static void prefer_huge_pages(void *at, size_t bytes) {
+    #ifdef MADV_HUGEPAGE
+        size_t offset = (size_t)at % 4096;
+        if (bytes >= (1 << 22)) madvise((char *)at - offset, bytes + offset, MADV_HUGEPAGE);
+    #endif
+    }
+    """
+    void prefer_huge_pages(void* at, size_t size) nogil
+
+
+cdef struct Store:
+    double* data
+    Py_ssize_t used, capacity
+
+cdef struct Space:  # all that one thread writes to
+    Store factor, scratch
+    Store[2] stacks
+    int positive, negative, zero, delays
+    char[64] padding  # keeps two threads off one cache line
+
+cdef struct Factored:  # a front as it turned out
+    Space* space
+    Py_ssize_t at  # in `factor`: the panel, then the names of its fully summed rows
+    Py_ssize_t update  # on the stack: the border's square, then `summed` for all the rows passed on
+    int summed, pivots  # columns fully summed, and eliminated
+    int negative  # in its whole subtree
+
+
+cdef int reserve(Store* store, Py_ssize_t more) except -1 nogil:
+    cdef Py_ssize_t capacity = store.used + more
+    if capacity <= store.capacity:
+        return 0
+    capacity = max(capacity, store.capacity + store.capacity // 2)
+    if capacity > 1 << 24:
+        with gil:
+            require_memory(8.0 * (capacity - store.capacity))
+    cdef double* data = <double*>realloc(store.data, capacity * sizeof(double))
+    if data == NULL:
+        with gil:
+            raise MemoryError(f"the factorisation could not allocate {8e-9 * capacity:.1f} GB")
+    prefer_huge_pages(data, capacity * sizeof(double))
+    store.data, store.capacity = data, capacity
+    return 0
+
+
+cdef inline int* names_of(Factored* done, int border) noexcept nogil:
+    return <int*>(done.space.factor.data + done.at + <Py_ssize_t>done.summed * (done.summed + border))
+
+
+cdef inline void add_columns(
+    double* target, Py_ssize_t ld, double* source, int* relative, int first, int last, Py_ssize_t rows
+) noexcept nogil:
+    """Add columns first to last - 1 of a lower triangle to the rows and columns `relative` of the target."""
+    cdef Py_ssize_t i, j = first, r
+    cdef double* to
+    cdef double* to_next
+    cdef double* column
+    while j + 1 < last:
+        to, to_next, column = target + relative[j] * ld, target + relative[j + 1] * ld, source + j * rows
+        to[relative[j]] += column[j]
+        for i in range(j + 1, rows):
+            r = relative[i]
+            to[r] += column[i]
+            to_next[r] += column[i + rows]
+        j += 2
+    if j < last:
+        to, column = target + relative[j] * ld, source + j * rows
+        for i in range(j, rows):
+            to[relative[i]] += column[i]
+
+
+cdef inline int count_below(int* ascending, int count, int limit) noexcept nogil:
+    cdef int i = 0
+    while i < count and ascending[i] < limit:
+        i += 1
+    return i
+
+
+@cython.final
+cdef class Multifrontal(Kernel):
+    """`plan` lists the runs of fronts for each thread, and last those that wait for all the threads."""
+
+    cdef Fronts tree
+    cdef list plan, arrays
+    cdef Space* spaces
+    cdef Factored* done
+    cdef double* scale
+    cdef double* gathered
+    cdef int shares
+    cdef bint stop_early, stopped
+    cdef public double most_growth
+
+    def __init__(self, Matrix matrix not None, Fronts tree not None, list plan not None):
+        cdef int share, f, first, last
+        cdef Py_ssize_t room, p
+        if tree.pattern is not matrix.pattern:
+            raise ValueError("the matrix and the analysis have different patterns")
+        self.tree, self.plan, self.arrays, self.most_growth = tree, plan, [], 1e6
+        self.spaces = <Space*>kept_ints(self.arrays, len(plan) * (sizeof(Space) // sizeof(int)))
+        self.shares = len(plan)
+        self.done = <Factored*>kept_ints(self.arrays, tree.count * (sizeof(Factored) // sizeof(int)))
+        self.scale = kept_doubles(self.arrays, 2 * matrix.pattern.n)
+        self.gathered = self.scale + matrix.pattern.n
+        for share in range(self.shares):
+            room = 1
+            for first, last in plan[share]:
+                if first < 0 or last >= tree.count:
+                    raise ValueError("the plan names a front that does not exist")
+                for f in range(first, last + 1):
+                    self.done[f].space = self.spaces + share
+                    p = tree.fronts[f].pivots
+                    room += p * (p + tree.fronts[f].border + 1)
+            reserve(&self.spaces[share].factor, room + (room // 8 if tree.count > 1 else 0))
+
+    def __dealloc__(self):
+        cdef int share
+        for share in range(self.shares):
+            free(self.spaces[share].factor.data)
+            free(self.spaces[share].scratch.data)
+            free(self.spaces[share].stacks[0].data)
+            free(self.spaces[share].stacks[1].data)
+
+    @property
+    def delays(self):
+        """How often the last factor passed a column to a parent."""
+        return sum([self.spaces[share].delays for share in range(self.shares)])
+
+    @property
+    def stored(self):
+        return sum([self.spaces[share].factor.used for share in range(self.shares)])
+
+    cdef void assemble_matrix(self, Front* front, Panel* panel, int delayed) noexcept nogil:
+        cdef int* own = self.tree.rows + front.at
+        cdef int* start = self.tree.pattern.start
+        cdef int* row = self.tree.pattern.row
+        cdef int* place = self.tree.place
+        cdef double* lower = self.matrix.lower
+        cdef double* scale = self.scale
+        cdef double* column
+        cdef int t, j, q
+        for t in range(front.pivots):
+            j = panel.rows[delayed + t] = own[t]
+            column = panel.a + (delayed + t) * panel.m + delayed
+            column[t] = self.matrix.diagonal[j] * scale[j] * scale[j]
+            panel.summed[delayed + t] = fabs(column[t])
+            for q in range(start[j], start[j + 1]):
+                column[place[q]] = lower[q] * scale[j] * scale[row[q]]
+
+    cdef void assemble_children(self, Front* front, Panel* panel, int delayed) noexcept nogil:
+        """Add what the children pass to the fully summed columns."""
+        cdef Py_ssize_t m = panel.m, c, i, j, late, at = 0
+        cdef int f = front.child
+        cdef Front* child
+        cdef Factored* done
+        cdef int* relative
+        cdef double* update
+        cdef double* source
+        cdef double* target
+        while f >= 0:
+            child, done = self.tree.fronts + f, self.done + f
+            c, late = child.border, done.summed - done.pivots
+            relative = self.tree.relative + child.at + child.pivots
+            update = done.space.stacks[child.side].data + done.update
+            for j in range(late):
+                panel.rows[at + j] = names_of(done, c)[done.pivots + j]
+                panel.summed[at + j] = update[c * c + j]
+                source = done.space.factor.data + done.at + (done.pivots + j) * (done.summed + c) + done.pivots
+                target = panel.a + (at + j) * m
+                for i in range(j, late):
+                    target[at + i] = source[i]
+                for i in range(c):
+                    target[delayed + relative[i]] = source[late + i]
+            at += late
+            for i in range(c):
+                panel.summed[delayed + relative[i]] += update[c * c + late + i]
+            add_columns(
+                panel.a + delayed * (m + 1), m, update, relative, 0, count_below(relative, c, front.pivots), c
+            )
+            f = child.sibling
+
+    cdef int pass_on(self, Front* front, Factored* done, Panel* panel) except -1 nogil:
+        """Push the update to the border, with the rest of the children's, and pop theirs."""
+        cdef Py_ssize_t c = front.border, passed = panel.m - done.pivots
+        cdef Store* stack = &done.space.stacks[front.side]
+        cdef Store* below = &done.space.stacks[1 - front.side]
+        cdef int f = front.child
+        cdef Front* child
+        cdef int* relative
+        reserve(stack, c * c + passed + 1)
+        cdef double* update = stack.data + stack.used
+        done.update = stack.used
+        stack.used += c * c + passed
+        memcpy(update + c * c, panel.summed + done.pivots, passed * sizeof(double))
+        if c and done.pivots:
+            subtract_product(
+                update, c, c, c, panel.a + panel.p, panel.w + panel.p, panel.m, done.pivots, 0, panel.pulse
+            )
+        else:
+            memset(update, 0, c * c * sizeof(double))
+        while f >= 0:
+            child = self.tree.fronts + f
+            relative = self.tree.relative + child.at + child.pivots
+            add_columns(
+                update - front.pivots * (c + 1), c, self.done[f].space.stacks[child.side].data + self.done[f].update,
+                relative, count_below(relative, child.border, front.pivots), child.border, child.border,
+            )
+            beat(panel.pulse, <double>child.border * child.border)
+            if self.done[f].space == done.space:
+                below.used = min(below.used, self.done[f].update)
+            f = child.sibling
+        return 0
+
+    cdef int factor_front(self, int f, Pulse* pulse) except -1 nogil:
+        cdef Front* front = self.tree.fronts + f
+        cdef Factored* done = self.done + f
+        cdef Space* space = done.space
+        cdef int delayed = 0, child = front.child
+        cdef Panel panel
+        done.negative = 0
+        while child >= 0:
+            delayed += self.done[child].summed - self.done[child].pivots
+            done.negative += self.done[child].negative
+            child = self.tree.fronts[child].sibling
+        done.summed = panel.p = front.pivots + delayed
+        panel.m = panel.p + front.border
+        cdef Py_ssize_t size = panel.m * panel.p
+        reserve(&space.factor, size + (panel.p + 1) // 2)
+        reserve(&space.scratch, size + panel.m + 1)
+        done.at = space.factor.used
+        space.factor.used += size + (panel.p + 1) // 2
+        panel.a, panel.rows = space.factor.data + done.at, names_of(done, front.border)
+        panel.summed, panel.w = space.scratch.data, space.scratch.data + panel.m
+        panel.most_growth, panel.pulse = self.most_growth, pulse
+        panel.positive = panel.negative = panel.zero = 0
+        memset(panel.a, 0, size * sizeof(double))
+        memset(panel.summed, 0, panel.m * sizeof(double))
+
+        self.assemble_matrix(front, &panel, delayed)
+        self.assemble_children(front, &panel, delayed)
+        done.pivots = factor_panel(&panel)
+        done.negative += panel.negative
+        space.positive += panel.positive
+        space.negative += panel.negative
+        space.zero += panel.zero
+        space.delays += panel.p - done.pivots
+        if self.stop_early and done.negative > front.allowance:
+            self.stopped = True
+            return 0
+        self.pass_on(front, done, &panel)
+        return beat(pulse, 300 + 3.0 * size)
+
+    cpdef factor_share(self, int share, checkpoint):
+        cdef Pulse pulse = Pulse(0, <void*>checkpoint)
+        cdef int f, first, last
+        for first, last in self.plan[share]:
+            with nogil:
+                for f in range(first, last + 1):
+                    if self.stopped:
+                        break
+                    self.factor_front(f, &pulse)
+
+    def factor(self, bint stop_early, checkpoint):
+        """Counts of positive, negative and zero pivots."""
+        cdef int share, positive = 0, negative = 0, zero = 0
+        cdef Space* space
+        self.stop_early, self.stopped = stop_early, False
+        self.matrix.equilibrate(self.scale)
+        for share in range(self.shares):
+            space = self.spaces + share
+            space.factor.used = space.stacks[0].used = space.stacks[1].used = 0
+            space.positive = space.negative = space.zero = space.delays = 0
+        if self.shares > 1:
+            run_together(self.factor_share, self.shares - 1, checkpoint)
+            if self.stopped:
+                # How far the other threads got is a matter of chance, so it is not reported.
+                return 0, 0, 0
+        self.factor_share(self.shares - 1, checkpoint)
+        for share in range(self.shares):
+            positive += self.spaces[share].positive
+            negative += self.spaces[share].negative
+            zero += self.spaces[share].zero
+        return positive, negative, zero
+
+    cdef inline void solve_front(self, int f, double* x, double* local, bint down) noexcept nogil:
+        cdef Front* front = self.tree.fronts + f
+        cdef Factored* done = self.done + f
+        cdef int i, p = done.summed, c = front.border
+        cdef int* names = names_of(done, c)
+        cdef int* border = self.tree.rows + front.at + front.pivots
+        for i in range(p):
+            local[i] = x[names[i]]
+        for i in range(c):
+            local[p + i] = x[border[i]]
+        if down:
+            backward(done.space.factor.data + done.at, p + c, done.pivots, local)
+        else:
+            forward(done.space.factor.data + done.at, p + c, done.pivots, local)
+            for i in range(c):
+                x[border[i]] = local[p + i]
+        for i in range(p):
+            x[names[i]] = local[i]
+
+    cdef int apply(self, double* x, int columns) except -1:
+        cdef Py_ssize_t n = self.tree.pattern.n, i, k
+        cdef int f
+        with nogil:
+            for k in range(columns):
+                for i in range(n):
+                    x[k * n + i] *= self.scale[i]
+            for f in range(self.tree.count):
+                for k in range(columns):
+                    self.solve_front(f, x + k * n, self.gathered, False)
+            for f in range(self.tree.count - 1, -1, -1):
+                for k in range(columns):
+                    self.solve_front(f, x + k * n, self.gathered, True)
+            for k in range(columns):
+                for i in range(n):
+                    x[k * n + i] *= self.scale[i]
+        return 0

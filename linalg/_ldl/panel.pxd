@@ -1,0 +1,20 @@
+from linalg._ldl.support cimport Pulse
+
+cdef struct Panel:
+    Py_ssize_t m  # rows, and the leading dimension of `a` and `w`
+    int p  # columns, all fully summed
+    double* a  # the lower trapezoid; on return L, with D^-1 on its diagonal and first superdiagonal
+    double* w  # room for L D
+    double* summed  # for each row, the magnitudes of all the terms of its diagonal entry
+    int* rows  # the names of the first p rows, permuted with them
+    double most_growth  # the largest entry of L that is preferable to a delay
+    int positive, negative, zero
+    Pulse* pulse
+
+
+cdef int factor_panel(Panel* panel) except -1 nogil
+cdef int subtract_product(
+    double* c, int ldc, int rows, int cols, double* l, double* w, int ld, int depth, double keep, Pulse* pulse
+) except -1 nogil
+cdef void forward(double* a, Py_ssize_t m, int pivots, double* x) noexcept nogil
+cdef void backward(double* a, Py_ssize_t m, int pivots, double* x) noexcept nogil
