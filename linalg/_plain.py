@@ -124,6 +124,8 @@ class _PlainPencil(Pencil):
         self.counts = Counts()
         self.metric = _Metric(M, self.counts)
         self.m_is_identity = M is None
+        self.m_is_diagonal = self.metric.is_diagonal
+        self.has_chosen_preconditioner = is_operator(preconditioner) or preconditioner not in ("auto", "none")
         self._preconditioner = preconditioner
         self._h_product: Operator = _checked_product(H, "H") if is_operator(H) else H.dot
 

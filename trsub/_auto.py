@@ -1,5 +1,78 @@
-"""The engine that chooses among the others."""
+"""The engine that chooses among the others. docs/engines.md gives the evidence for its rule."""
 
-from trsub._more_sorensen import MoreSorensen
+from __future__ import annotations
 
-Auto = MoreSorensen
+from dataclasses import replace
+
+from linalg._pencil import Pencil
+from linalg._types import Vector
+from trsub import _registry
+from trsub._engine import Engine, Settings, Step
+from trsub._progress import Callback
+
+#: SIGLTR trades factors for solves and some fixed overhead. It pays once a factor costs this many solves,
+#: and that cost times the order is at least _HEAVY.
+_DEAR = 3.0
+_HEAVY = 2000.0
+#: From this cost of a factor, in solves, products get a chance before the first factor is made.
+_VERY_DEAR = 15.0
+#: The iterations of that chance: a number for each solve that a factor costs, and at most a fixed number.
+_TRIAL_RATE = 10.0
+_GLTR_TRIAL = 1000
+
+
+class Auto(Engine):
+    """More-Sorensen where factors are cheap, SIGLTR where they are dear, and products where they are very dear."""
+
+    uses_factors = True
+
+    def __init__(self, settings: Settings, *, callback: Callback | None = None) -> None:
+        self.settings = settings
+        #: The engines that the last answer came from, joined by "+".
+        self.chosen = ""
+        self._callback = callback
+        self._engines: dict[tuple[str, int | None], Engine] = {}
+
+    def prepare(self, pencil: Pencil, g: Vector) -> None:
+        self._pencil, self._g = pencil, g
+        self._plan = _plan(pencil, self.settings.max_iter)
+        self.uses_factors = pencil.can_factor
+        self.chosen = self._take_next()
+
+    def solve(self, radius: float) -> Step:
+        step = self._engine.solve(radius)
+        while not step.converged and self._plan:
+            self.chosen += "+" + self._take_next()
+            last, step = step, self._engine.solve(radius)
+            iterations = last.iterations + step.iterations
+            if not step.converged and last.value < step.value:
+                step = last
+            step.iterations = iterations
+        return step
+
+    def _take_next(self) -> str:
+        name, cap = stage = self._plan.pop(0)
+        engine = self._engines.get(stage)
+        if engine is None:
+            settings = self.settings if cap is None else replace(self.settings, max_iter=cap)
+            options = {} if self._callback is None else {"callback": self._callback}
+            engine = self._engines[stage] = _registry.create(name, settings, **options)
+        self._engine = engine
+        engine.prepare(self._pencil, self._g)
+        return name
+
+
+def _plan(pencil: Pencil, max_iter: int | None) -> list[tuple[str, int | None]]:
+    """The engines to try in turn, each with its cap on iterations if it has one of its own."""
+    if getattr(pencil, "has_chosen_preconditioner", False):
+        return [("lopcgtr", None)]
+    if not pencil.can_factor:
+        return [("gltr", None)]
+    cost = pencil.factor_cost()
+    if cost < _DEAR or cost * pencil.size < _HEAVY:
+        return [("more-sorensen", None)]
+    factoring = pencil.held_factor is not None or pencil.indefinite_up_to >= 0.0
+    if cost < _VERY_DEAR or factoring or max_iter is not None or not getattr(pencil, "m_is_diagonal", False):
+        return [("sigltr", None)]
+    trial = int(_TRIAL_RATE * cost)
+    return [("gltr", min(trial, _GLTR_TRIAL)), ("lopcgtr", trial), ("sigltr", None)]

@@ -31,3 +31,14 @@ def measured_step(
         x, norm = x * (radius / norm), radius
     value = float(g @ x) + 0.5 * pencil.h_inner(x, x)
     return Step(x, multiplier, value, norm, converged, iterations)
+
+
+def cauchy_step(pencil: Pencil, g: Vector, radius: float, iterations: int) -> Step:
+    """The best step along -g, for an engine that met its cap before it had anything better."""
+    norm, slope, curvature = pencil.m_norm(g), float(g @ g), pencil.h_inner(g, g)
+    length = radius / norm if norm > 0.0 else 0.0
+    if length * curvature > slope:
+        length = slope / curvature
+    multiplier = max(slope / length - curvature, 0.0) / norm / norm if length > 0.0 else 0.0
+    value = length * (0.5 * length * curvature - slope)
+    return Step(-length * g, multiplier, value, length * norm, False, iterations)

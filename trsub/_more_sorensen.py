@@ -13,9 +13,9 @@ import numpy as np
 from linalg._pencil import Factor, Pencil
 from linalg._types import Vector
 from trsub._engine import Engine, Settings, Step
-from trsub._geometry import to_boundary
+from trsub._geometry import cauchy_step, to_boundary
 from trsub._progress import Callback, Progress
-from trsub._shift import EPSILON, Memory, cold_shift, curvature_scale, raised_shift, require_factors
+from trsub._shift import EPSILON, Memory, curvature_scale, raised_shift, require_factors
 from trsub._validation import check_shift
 
 _MAX_ITER = 100
@@ -69,7 +69,7 @@ class MoreSorensen(Engine):
                 if self._callback is not None:
                     self._report(iteration, step)
                 if step.converged:
-                    return self._finish(step, iteration)
+                    return self._finish(step, radius, iteration)
                 if best is None or step.value < best.value:
                     best = step
             if best is not None and (proposal == sigma or not lower <= proposal < upper):
@@ -78,10 +78,10 @@ class MoreSorensen(Engine):
                 break
             sigma = proposal
         if best is None:
-            return self._cauchy_step(radius, lower, iteration)
+            return cauchy_step(pencil, self._g, radius, iteration)
         if pencil.held_factor is None:
             pencil.factor(upper if upper < math.inf else self._definite)
-        return self._finish(best, iteration)
+        return self._finish(best, radius, iteration)
 
     def _first_shift(self, radius: float) -> float:
         pencil = self._pencil
@@ -92,9 +92,7 @@ class MoreSorensen(Engine):
         return 0.0 if pencil.indefinite_up_to < 0.0 else self._positive_guess(radius)
 
     def _positive_guess(self, radius: float) -> float:
-        pencil, memory = self._pencil, self._memory
-        guess = memory.multiplier or cold_shift(pencil, self._g, radius, memory)
-        return max(guess, 1.5 * memory.pole, 2.0 * pencil.indefinite_up_to)
+        return self._memory.guess(self._pencil, self._g, radius, safety=1.5)
 
     def _after_failure(self, lower: float, upper: float, failures: int, radius: float) -> float:
         if upper < math.inf:
@@ -203,7 +201,7 @@ class MoreSorensen(Engine):
             if residual <= 0.1 * tolerance * size:
                 break
         gap = quotient / size / size
-        memory.vector, memory.pole = z, max(factor.sigma - gap, 0.0)
+        memory.vector = z
         return z, gap, 1.0 / (size + residual)
 
     def _along(self, z: Vector, zz: float, gap: float, radius: float, tolerance: float, other: Step) -> Step:
@@ -222,24 +220,14 @@ class MoreSorensen(Engine):
         other.converged = converged
         return other
 
-    def _cauchy_step(self, radius: float, sigma: float, iterations: int) -> Step:
-        """The best step along -g, for when the cap came before any definite shift."""
-        pencil, g = self._pencil, self._g
-        norm, slope, curvature = pencil.m_norm(g), float(g @ g), pencil.h_inner(g, g)
-        length = radius / norm if norm > 0.0 else 0.0
-        if length * curvature > slope:
-            length = slope / curvature
-        value = length * (0.5 * length * curvature - slope)
-        return Step(-length * g, sigma, value, length * norm, False, iterations)
-
     def _report(self, iteration: int, step: Step) -> None:
         assert self._callback is not None
         pencil = self._pencil
         residual = pencil.h_times(step.step) + step.multiplier * pencil.m_times(step.step) + self._g
         self._callback(Progress(iteration, step.multiplier, step.value, float(np.linalg.norm(residual))))
 
-    def _finish(self, step: Step, iterations: int) -> Step:
+    def _finish(self, step: Step, radius: float, iterations: int) -> Step:
         step.iterations = iterations
         if step.multiplier > 0.0:
-            self._memory.multiplier = step.multiplier
+            self._memory.note(step.multiplier, radius, max(self._pole, self._pencil.indefinite_up_to, 0.0))
         return step

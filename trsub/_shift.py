@@ -17,13 +17,13 @@ EPSILON = sys.float_info.epsilon
 class Memory:
     """What an engine carries from one subproblem to the next."""
 
-    __slots__ = ("_rng", "_seed", "multiplier", "pole", "vector")
+    __slots__ = ("_rng", "_seed", "multiplier", "pole", "radius", "vector")
 
     def __init__(self, settings: Settings) -> None:
         self._seed = settings.seed
         self._rng: np.random.Generator | None = None
-        #: The last positive multiplier.
-        self.multiplier = 0.0
+        #: The last positive multiplier, and the radius that it went with.
+        self.multiplier = self.radius = 0.0
         #: The last estimate of minus the leftmost eigenvalue, where that was negative.
         self.pole = 0.0
         #: The last estimate of the leftmost eigenvector.
@@ -33,6 +33,17 @@ class Memory:
         """Forget what was learnt on a problem of another size."""
         if self.vector is not None and self.vector.size != pencil.size:
             self.multiplier, self.pole, self.vector = 0.0, 0.0, None
+
+    def note(self, multiplier: float, radius: float, pole: float) -> None:
+        self.multiplier, self.radius, self.pole = multiplier, radius, min(pole, multiplier)
+
+    def guess(self, pencil: Pencil, g: Vector, radius: float, safety: float) -> float:
+        """A positive guess at the multiplier, and at least `safety` times the last pole."""
+        if self.multiplier:
+            guess = self.pole + (self.multiplier - self.pole) * self.radius / radius
+        else:
+            guess = cold_shift(pencil, g, radius, self)
+        return max(guess, safety * self.pole, 2.0 * pencil.indefinite_up_to)
 
     def random_gradient(self, pencil: Pencil) -> Vector:
         if self._rng is None:
