@@ -1,1 +1,73 @@
 """Nonlinear programming, with the interfaces of cyipopt and SciPy."""
+
+import importlib as _importlib
+import typing as _typing
+
+from nlp._front.log import set_logging_level
+from nlp._front.messages import STATUS_MESSAGES
+from nlp._front.problem import Problem, solve
+from nlp._model import CyIpoptEvaluationError
+from nlp._version import __version__ as __version__
+
+if _typing.TYPE_CHECKING:
+    from nlp._casadi import from_casadi
+    from nlp._compare import compare
+    from nlp._jax import from_jax, to_jax
+    from nlp._parallel import multistart, sweep
+    from nlp._scipy.minimize import minimize
+    from nlp._scipy.minimize_ipopt import IpoptProblemWrapper, minimize_ipopt
+    from nlp._sensitivity import SensitivityWarning
+
+__all__ = [
+    "INF",
+    "IPOPT_VERSION",
+    "STATUS_MESSAGES",
+    "CyIpoptEvaluationError",
+    "IpoptProblemWrapper",
+    "Problem",
+    "SensitivityWarning",
+    "compare",
+    "from_casadi",
+    "from_jax",
+    "minimize",
+    "minimize_ipopt",
+    "multistart",
+    "problem",
+    "set_logging_level",
+    "solve",
+    "sweep",
+    "to_jax",
+]
+
+#: A bound of this size or more is absent.
+INF = 10**19
+#: The release of Ipopt whose interface is followed, for scripts that test it before using a feature.
+IPOPT_VERSION = (3, 14, 15)
+#: The name of `Problem` before cyipopt 1.6.
+problem = Problem
+
+#: Names whose modules are slow to import, and are loaded at first use.
+_LAZY = {
+    "IpoptProblemWrapper": "nlp._scipy.minimize_ipopt",
+    "SensitivityWarning": "nlp._sensitivity",
+    "compare": "nlp._compare",
+    "from_casadi": "nlp._casadi",
+    "from_jax": "nlp._jax",
+    "minimize": "nlp._scipy.minimize",
+    "minimize_ipopt": "nlp._scipy.minimize_ipopt",
+    "multistart": "nlp._parallel",
+    "sweep": "nlp._parallel",
+    "to_jax": "nlp._jax",
+}
+
+if not _typing.TYPE_CHECKING:
+
+    def __getattr__(name: str) -> _typing.Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'nlp' has no attribute {name!r}")
+        value = globals()[name] = getattr(_importlib.import_module(_LAZY[name]), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_LAZY})

@@ -1,0 +1,1 @@
+"""What lies between a caller and a method: checks, derivatives, dispatch, the log and the result."""

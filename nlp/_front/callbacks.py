@@ -1,0 +1,190 @@
+"""Turns a problem object in cyipopt's form into a `Model`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+from linalg._types import Indices, Vector
+from nlp._front import patterns
+from nlp._front.context import Context
+from nlp._front.differences import Differences, Scheme, without_repeats
+from nlp._front.memory import refusal
+from nlp._front.patterns import NO_INDICES, Pattern
+from nlp._model import CyIpoptEvaluationError, Model
+from nlp._options import Options
+from nlp._status import Status, Stop
+
+#: Up to this many entries a dense default is kept, with no trial call to see whether the matrix is sparse.
+_SMALL = 400
+_JACOBIAN_REMEDY = "define jacobianstructure (it may return None if jacobian returns sparse matrices)"
+_HESSIAN_REMEDY = (
+    "define hessianstructure (it may return None if hessian returns sparse matrices), "
+    "or replace hessian by hessian_vector, or leave it out"
+)
+
+Structure = tuple[Indices, Indices] | None
+
+
+class Callbacks:
+    """The callbacks of a problem object, looked up once."""
+
+    matrix = None
+
+    def __init__(self, owner: Any, n: int, m: int, context: Context) -> None:
+        self._n, self._m, self._context = n, m, context
+        self._objective = _callback(owner, "objective", required=True)
+        self._gradient = _callback(owner, "gradient")
+        self._constraints = _callback(owner, "constraints", required=True) if m else _nothing
+        self._jacobian = _callback(owner, "jacobian") if m else _nothing
+        self._jacobian_structure = _callback(owner, "jacobianstructure") if m else None
+        self._hessian = _callback(owner, "hessian")
+        self._hessian_structure = _callback(owner, "hessianstructure") if self._hessian else None
+        self._hessian_vector = _callback(owner, "hessian_vector")
+        self.intermediate = _callback(owner, "intermediate")
+        self.second_order = self._hessian is not None or self._hessian_vector is not None
+
+        self._structures = self._ask_structures()
+        self._jacobian_pattern: Pattern | None = None
+        self._hessian_pattern: Pattern | None = None
+        if self._structures[0] is not None and self._structures[0][0].size == 0:
+            raise RuntimeError(f"jacobianstructure is empty, but there are {m} constraints")
+        if self._jacobian_structure is None and (why := refusal("the Jacobian", m * n, _JACOBIAN_REMEDY)):
+            raise ValueError(why)
+        if self._hessian is not None and self._hessian_structure is None and n > 2**16:
+            entries = n * (n + 1) // 2
+            size = f"its {entries:,} values alone take {entries * 8 / 1e9:,.1f} GB"
+            raise ValueError(f"the Hessian is dense: {size}; {_HESSIAN_REMEDY}")
+
+    def changed(self) -> bool:
+        before, self._structures = self._structures, self._ask_structures()
+        if all(map(_same, before, self._structures)):
+            return False
+        self._jacobian_pattern = self._hessian_pattern = None
+        return True
+
+    def model(self, options: Options, x: Vector, algorithm: str) -> Model:
+        variables, rows = self._context.variables, self._context.rows
+        model = Model(
+            self._n, self._m, variables.lower, variables.upper, rows.lower, rows.upper,
+            self._objective, self._gradient, self._constraints, self._jacobian, NO_INDICES, NO_INDICES,
+            None, NO_INDICES, NO_INDICES,
+        )  # fmt: skip
+        if self._gradient is None or options.gradient_approximation != "exact":
+            differences = self._differences(model, options, "objective", 1, None)
+            model.objective, model.gradient = differences.value, differences.derivative
+        if self._m:
+            self._add_jacobian(model, options, x)
+        if options.hessian_approximation == "exact" and algorithm == "interior":
+            model.hessian_vector = self._hessian_vector
+            if self._hessian is not None:
+                self._add_hessian(model, x)
+        return model
+
+    def _ask_structures(self) -> tuple[Structure, Structure]:
+        return _ask("jacobianstructure", self._jacobian_structure), _ask(
+            "hessianstructure", self._hessian_structure
+        )
+
+    def _add_jacobian(self, model: Model, options: Options, x: Vector) -> None:
+        n, m, structure, jacobian = self._n, self._m, self._structures[0], self._jacobian
+        if jacobian is None or options.jacobian_approximation != "exact":
+            if structure is not None:
+                Pattern("jacobian", (m, n), False).declare(*structure)
+                structure = without_repeats(*structure, n)
+            differences = self._differences(model, options, "constraints", m, structure)
+            model.constraints, model.jacobian = differences.value, differences.derivative
+            model.jacobian_rows, model.jacobian_cols = structure or patterns.dense(m, n)
+            return
+        if self._jacobian_pattern is None:
+            pattern = Pattern("jacobian", (m, n), False)
+            if structure is not None:
+                pattern.declare(*structure)
+            elif not self._learn(pattern, self._jacobian_structure is not None, m * n, x, jacobian):
+                pattern.declare(*patterns.dense(m, n))
+            self._jacobian_pattern = pattern
+        pattern = self._jacobian_pattern
+
+        def values(x: Vector) -> Any:
+            returned = jacobian(x)
+            return returned if type(returned) is np.ndarray and pattern.direct else pattern.values(returned)
+
+        model.jacobian, model.jacobian_rows, model.jacobian_cols = values, pattern.rows, pattern.cols
+
+    def _add_hessian(self, model: Model, x: Vector) -> None:
+        n, structure, hessian = self._n, self._structures[1], self._hessian
+        if self._hessian_pattern is None:
+            pattern = Pattern("hessian", (n, n), True)
+            entries, sparse = n * (n + 1) // 2, self._hessian_structure is not None
+            if structure is not None:
+                pattern.declare(*structure)
+            elif not sparse and (why := refusal("the Hessian", entries, _HESSIAN_REMEDY)):
+                raise Stop(Status.OUT_OF_MEMORY, why)
+            elif not self._learn(
+                pattern, sparse, entries, x, lambda x: hessian(x, generic_weights(self._m), 1.0)
+            ):
+                pattern.declare(*patterns.lower_triangle(n))
+            self._hessian_pattern = pattern
+        pattern = self._hessian_pattern
+
+        def values(x: Vector, lagrange: Vector, obj_factor: float) -> Any:
+            returned = hessian(x, lagrange, obj_factor)
+            return returned if type(returned) is np.ndarray and pattern.direct else pattern.values(returned)
+
+        model.hessian, model.hessian_rows, model.hessian_cols = values, pattern.rows, pattern.cols
+
+    def _learn(
+        self, pattern: Pattern, sparse: bool, entries: int, x: Vector, call: Callable[[Vector], Any]
+    ) -> bool:
+        """Whether the callback is promised or seen to return sparse matrices, whose pattern is then taken."""
+        if not sparse and entries <= _SMALL:
+            return False
+        try:
+            matrix = call(self._context.variables.near(x, 1e-3))
+        except CyIpoptEvaluationError:
+            matrix = None
+        if not (sparse or issparse(matrix)):
+            return False
+        pattern.learn(matrix)
+        return True
+
+    def _differences(
+        self, model: Model, options: Options, name: str, height: int, structure: Structure
+    ) -> Differences:
+        scheme = Scheme("3-point", options.findiff_perturbation)
+        model.derivative_error = scheme.error()
+        self._context.notices.append(f"The derivatives of the {name} are taken by finite differences.")
+        return Differences(name, getattr(model, name), height, self._context, scheme, structure)
+
+
+def generic_weights(size: int) -> Vector:
+    """Multipliers under which no two constraints' Hessians cancel."""
+    return np.random.default_rng(1).uniform(0.5, 1.5, size)
+
+
+def _callback(owner: Any, name: str, required: bool = False) -> Any:
+    function = getattr(owner, name, None)
+    if function is None:
+        if required:
+            raise ValueError(f"the problem object has no {name} callback")
+    elif not callable(function):
+        raise ValueError(f"the problem object's {name} must be callable, and is a {type(function).__name__}")
+    return function
+
+
+def _ask(name: str, callback: Callable[[], Any] | None) -> Structure:
+    structure = None if callback is None else callback()
+    return None if structure is None else patterns.declared(name, structure)
+
+
+def _same(one: Structure, other: Structure) -> bool:
+    if one is None or other is None:
+        return one is other
+    return one[0].size == other[0].size and bool((one[0] == other[0]).all() and (one[1] == other[1]).all())
+
+
+def _nothing(x: Vector) -> Vector:
+    return np.empty(0)

@@ -1,0 +1,44 @@
+"""What the driver of a solve and the source of its derivatives know of each other."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+from linalg._types import Checkpoint, Vector
+from nlp._front.inputs import Sides
+from nlp._model import Model
+from nlp._options import Options
+
+
+def no_limit() -> None:
+    """The checkpoint without a time limit. Entering a Python function is what lets Ctrl-C into a kernel."""
+
+
+class Context:
+    """What changes from solve to solve under a model that is kept."""
+
+    __slots__ = ("checkpoint", "extra_calls", "notices", "rows", "variables")
+
+    def __init__(self, variables: Sides, rows: Sides) -> None:
+        self.variables = variables
+        self.rows = rows
+        self.checkpoint: Checkpoint = no_limit
+        #: Evaluations that the method does not see, by callback name.
+        self.extra_calls: dict[str, int] = {}
+        #: Remarks that wait for the log.
+        self.notices: list[str] = []
+
+
+class Source(Protocol):
+    """A caller's functions, in cyipopt's form or SciPy's."""
+
+    #: Whether there is a Hessian or its products.
+    second_order: bool
+    #: The constant Jacobian, dense or sparse, if every constraint was given as a matrix; else None.
+    matrix: Any
+
+    def changed(self) -> bool:
+        """Whether the model of an earlier solve is out of date."""
+
+    def model(self, options: Options, x: Vector, algorithm: str) -> Model:
+        """A model with the sparsity known so far. It may evaluate derivatives near x to learn it."""

@@ -1,0 +1,162 @@
+"""First derivatives by finite differences that never leave the bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from linalg._types import Indices, Vector
+from nlp._front._scan import colour_columns, first_not_finite
+from nlp._front.context import Context
+from nlp._model import CyIpoptEvaluationError, checked_values
+
+_EPSILON = float(np.finfo(np.float64).eps)
+#: The relative steps that balance truncation against rounding, by SciPy's names for the schemes.
+STEPS = {"2-point": _EPSILON**0.5, "3-point": 6e-6, "cs": 1e-20}
+
+
+@dataclass(frozen=True, slots=True)
+class Scheme:
+    name: str = "3-point"
+    #: One step, or one for each variable. None takes the scheme's own.
+    step: Any = None
+    #: Whether the step is as given, and not multiplied by max(1, |x|).
+    absolute: bool = False
+
+    def error(self) -> float:
+        """The relative error to expect of a well-scaled function's derivatives."""
+        if self.name == "cs":
+            return 0.0
+        step = np.asarray(STEPS[self.name] if self.step is None else self.step)
+        return float(np.max(_EPSILON / step + (step if self.name == "2-point" else step**2)))
+
+    def offsets(self, x: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        """For each variable, the two values to evaluate at. The second is x itself where one-sided."""
+        size = np.maximum(1.0, abs(x))
+        step = STEPS[self.name] if self.step is None else self.step
+        step = np.maximum(step if self.absolute else step * size, 4 * _EPSILON * abs(x))
+        above, below = upper - x, x - lower
+        if self.name == "3-point":
+            # A bound often guards a singularity, so the step shrinks on the way to it.
+            room = np.minimum(above, below)
+            step = np.minimum(step, np.maximum(0.01 * room, STEPS["2-point"] * size))
+        forward = np.minimum(step, 0.5 * above)
+        backward = np.minimum(step, 0.5 * below)
+        ahead = np.where(forward >= backward, x + forward, x - backward)
+        if self.name == "2-point":
+            return ahead, x
+        return ahead, np.where(np.minimum(forward, backward) == step, x - step, x)
+
+
+class Differences:
+    """The Jacobian of a function with `height` values: row by row, or in a pattern with no repeats.
+
+    A fixed variable has no room for a step, and its column is left zero.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        function: Callable[[Any], Any],
+        height: int,
+        context: Context,
+        scheme: Scheme,
+        pattern: tuple[Indices, Indices] | None = None,
+    ) -> None:
+        self._name, self._function, self._height = name, function, height
+        self._context, self._scheme, self._pattern = context, scheme, pattern
+        self._last: tuple[Vector, Vector] | None = None
+        self._width = width = context.variables.lower.size
+        if pattern is not None:
+            colours = colour_columns(*pattern, height, width)
+            count = int(colours.max()) + 1
+            self._groups = list(zip(_split(colours, count), _split(colours[pattern[1]], count), strict=True))
+
+    def value(self, x: Vector) -> Any:
+        """The function itself. A method's evaluation through here saves a difference one of its own."""
+        at = x.copy()
+        returned = self._function(x)
+        self._last = at, checked_values(self._name, returned, self._height).copy()
+        return returned
+
+    def derivative(self, x: Vector) -> Vector:
+        try:
+            return self._derivative(x)
+        finally:
+            # The function may depend on data that change before the next call.
+            self._last = None
+
+    def _derivative(self, x: Vector) -> Vector:
+        bounds = self._context.variables
+        ahead, behind = self._scheme.offsets(x, bounds.lower, bounds.upper)
+        if self._last is not None and not np.array_equal(self._last[0], x):
+            self._last = None
+        if self._pattern is None:
+            matrix = np.zeros((self._height, self._width))
+            for j in range(self._width):
+                if ahead[j] != x[j] or self._scheme.name == "cs":
+                    change, step = self._change(x, j, ahead[j], behind[j])
+                    matrix[:, j] = change / step
+            return matrix.reshape(-1)
+        rows, cols = self._pattern
+        values, steps = np.zeros(rows.size), np.empty(self._width)
+        for group, entries in self._groups:
+            if entries.size:
+                change, steps[group] = self._change(x, group, ahead[group], behind[group])
+                step = steps[cols[entries]]
+                values[entries] = change[rows[entries]] / np.where(step == 0, np.inf, step)
+        return values
+
+    def _change(self, x: Vector, group: Any, ahead: Any, behind: Any) -> tuple[Vector, Any]:
+        """The change in the function and in the variables of a group, from the side where it is defined."""
+        here = x[group]
+        if self._scheme.name == "cs":
+            point = x.astype(complex)
+            point[group] += 1j * STEPS["cs"]
+            return checked_values(self._name, np.imag(self._call(point)), self._height), STEPS["cs"]
+        one_sided = not (behind != here).any()
+        first = self._at(x, group, ahead)
+        second = self._centre(x) if one_sided else self._at(x, group, behind)
+        if first_not_finite(first) >= 0:
+            if one_sided:
+                bounds = self._context.variables
+                ahead = np.clip(2 * here - ahead, bounds.lower[group], bounds.upper[group])
+                first = self._at(x, group, ahead) if (ahead != here).any() else first
+            else:
+                first, ahead = self._centre(x), here
+        elif first_not_finite(second) >= 0:
+            second, behind = self._centre(x), here
+        if first_not_finite(first) >= 0 or first_not_finite(second) >= 0:
+            return np.full(self._height, np.nan), 1.0
+        return first - second, ahead - behind
+
+    def _centre(self, x: Vector) -> Vector:
+        if self._last is None:
+            self._last = x, self._at(x, 0, x[0])
+        return self._last[1]
+
+    def _at(self, x: Vector, group: Any, moved: Any) -> Vector:
+        point = x.copy()
+        point[group] = moved
+        try:
+            return checked_values(self._name, self._call(point), self._height).copy()
+        except CyIpoptEvaluationError:
+            return np.full(self._height, np.nan)
+
+    def _call(self, point: Any) -> Any:
+        context = self._context
+        context.checkpoint()
+        context.extra_calls[self._name] = context.extra_calls.get(self._name, 0) + 1
+        return self._function(point)
+
+
+def _split(labels: Indices, count: int) -> list[Indices]:
+    """For each label, the positions that have it."""
+    return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=count))[:-1])
+
+
+def without_repeats(rows: Indices, cols: Indices, width: int) -> tuple[Indices, Indices]:
+    return np.divmod(np.unique(rows * width + cols), width)

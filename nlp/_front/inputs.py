@@ -1,0 +1,73 @@
+"""A caller's vectors and bounds, copied and checked."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from linalg._types import Vector
+from nlp._front._scan import first_not_finite, tidy_bounds
+from nlp._status import Status, Stop
+
+_FLOAT = np.dtype(np.float64)
+
+
+def vector(name: str, given: Any, size: int) -> Vector:
+    """A flat float64 copy, of the size asked for."""
+    try:
+        array = np.array(given, order="C")
+        if array.dtype is not _FLOAT:
+            if array.dtype.kind == "c":
+                raise TypeError("they are complex")
+            array = array.astype(_FLOAT)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}") from None
+    if array.size != size:
+        raise ValueError(f"{name} has {array.size} entries, and {size} were expected")
+    return array if array.ndim == 1 else array.reshape(-1)
+
+
+def side(name: str, given: Any, size: int, absent: float) -> Vector:
+    """One side of some bounds. None means absent, for the whole or an entry, and a scalar serves for all."""
+    if given is None or size == 0:
+        array = np.empty(size)
+        array.fill(absent)
+        return array
+    if type(given) is not np.ndarray and np.isscalar(given):
+        given = np.full(size, given)
+    array = vector(name, given, size)
+    if getattr(given, "dtype", None) is not _FLOAT and first_not_finite(array) >= 0:
+        array[[entry is None for entry in np.asarray(given, dtype=object).flat]] = absent
+    return array
+
+
+def require_finite(name: str, values: Vector) -> None:
+    if (bad := first_not_finite(values)) >= 0:
+        raise Stop(Status.INVALID_NUMBER, f"{name}[{bad}] is {values[bad]}")
+
+
+class Sides:
+    """The lower and upper bounds of the variables, or of the constraints."""
+
+    __slots__ = ("bad", "bounded", "equal", "given", "lower", "upper")
+
+    def __init__(self, lower: Vector, upper: Vector, least: float = -1e19, most: float = 1e19) -> None:
+        self.given = lower, upper
+        self.lower, self.upper, self.bad, self.bounded, self.equal = tidy_bounds(lower, upper, least, most)
+
+    def fault(self, kind: str, lower_name: str, upper_name: str) -> Stop:
+        """Names the pair at index `bad`."""
+        i, (lower, upper) = self.bad, self.given
+        found = f"{lower_name}[{i}] = {lower[i]} and {upper_name}[{i}] = {upper[i]}"
+        return Stop(Status.INVALID_PROBLEM, f"no value of {kind} {i} lies between {found}")
+
+    def violation(self, values: Vector) -> Vector:
+        with np.errstate(invalid="ignore"):
+            return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
+
+    def near(self, x: Vector, radius: float) -> Vector:
+        """A generic point close to x, strictly inside where there is room, and the same at every call."""
+        x = np.clip(x, self.lower, self.upper)
+        low, high = np.maximum(self.lower, x - radius), np.minimum(self.upper, x + radius)
+        return np.clip(low + np.random.default_rng(0).uniform(0.1, 0.9, x.size) * (high - low), low, high)

@@ -1,0 +1,172 @@
+"""The log of one solve, laid out so that a reader of Ipopt's finds things where they were."""
+
+from __future__ import annotations
+
+import logging
+import math
+import textwrap
+import time
+from typing import TextIO
+
+import numpy as np
+
+from nlp._front.context import Context
+from nlp._front.inputs import Sides
+from nlp._front.iterate import complementarity
+from nlp._front.messages import WORDINGS, message
+from nlp._model import Model, Outcome, Progress
+from nlp._options import Options
+from nlp._options.values import OptionError, allowed
+from nlp._version import __version__
+
+#: The least print_level at which each kind of line appears.
+ERRORS, NOTICES, SUMMARY, ITERATIONS = 1, 2, 3, 5
+
+LOGGER = logging.getLogger("allshift")
+
+_COLUMNS = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls   radius"
+_COUNTED = {
+    "objective": "objective function evaluations",
+    "gradient": "objective gradient evaluations",
+    "constraints": "constraint evaluations",
+    "jacobian": "constraint Jacobian evaluations",
+    "hessian": "Lagrangian Hessian evaluations",
+    "hessian_vector": "Hessian-vector products",
+    "factors": "factorisations",
+    "fallbacks": "fallbacks to a pivoting factorisation",
+    "solves": "solves with a factor",
+    "h_products": "products in the subproblems",
+    "m_products": "products with the norm's matrix",
+    "m_solves": "solves with the norm's matrix",
+}
+
+
+def set_logging_level(level: int | None = None) -> None:
+    """Set the level of the logger "allshift", which gets the log's notices at INFO. None inherits it."""
+    LOGGER.setLevel(level or logging.NOTSET)
+
+
+class Log:
+    """Writes to whatever `sys.stdout` is at the time, and to `output_file`."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._file: TextIO | None = None
+        self.level = options.print_level
+        self._began = time.perf_counter()
+        self._last_line = -math.inf
+        self._lines = 0
+        self._latest = math.nan, math.nan
+
+    def open(self) -> None:
+        options = self._options
+        if options.output_file:
+            try:
+                self._file = open(options.output_file, "a" if options.file_append else "w", encoding="utf-8")  # noqa: SIM115
+            except OSError as error:
+                raise OptionError(
+                    f"cannot write output_file {options.output_file}: {error.strerror}"
+                ) from None
+            self.level = max(self.level, options.file_print_level)
+        if not options.sb:
+            self.write(SUMMARY, f"This is allshift {__version__}.\n")
+        if options.print_options_documentation:
+            for name, option in options.declared.items():
+                self.write(
+                    SUMMARY,
+                    f"{name} ({allowed(option)}; default {_spelt(option.default)})\n    {option.meaning}",
+                )
+        if options.print_user_options:
+            given = (f"    {name} = {_spelt(value)}" for name, value in vars(options).items())
+            self.write(SUMMARY, "\n".join(["Options that were set:", *given, ""]))
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def write(self, level: int, text: str) -> None:
+        if level <= self._options.print_level:
+            print(text, flush=True)
+        if self._file is not None and level <= self._options.file_print_level:
+            print(text, file=self._file, flush=True)
+
+    def problem(self, model: Model, context: Context, algorithm: str) -> None:
+        if self.level < ITERATIONS:
+            return
+        if model.hessian is not None:
+            hessian = f"{model.hessian_rows.size} Hessian entries"
+        else:
+            hessian = "Hessian products" if model.hessian_vector else "a quasi-Newton Hessian"
+        self.write(
+            ITERATIONS,
+            f"Variables..: {_census(context.variables, 'fixed')}\n"
+            f"Constraints: {_census(context.rows, 'equalities')}\n"
+            f"Derivatives: {model.jacobian_rows.size} Jacobian entries, {hessian}\n"
+            f"Algorithm..: {algorithm}\n",
+        )
+
+    def iteration(self, p: Progress, count: int) -> None:
+        self._latest = p.obj_value, p.inf_du
+        if self.level < ITERATIONS or count % self._options.print_frequency_iter:
+            return
+        now = time.perf_counter()
+        if now - self._last_line < self._options.print_frequency_time:
+            return
+        self._last_line = now
+        line = (
+            f"{count:4d}{'r' if p.alg_mod else ' '}{p.obj_value:14.7e} {p.inf_pr:8.2e} {p.inf_du:8.2e} "
+            f"{_exponent(p.mu)} {p.d_norm:8.2e} {_exponent(p.regularization_size)} "
+            f"{p.alpha_du:8.2e} {p.alpha_pr:8.2e}{p.kind:<2}{p.ls_trials:2d} {p.radius:8.2e}"
+        )
+        self.write(ITERATIONS, line if self._lines % 10 else f"{_COLUMNS}\n{line}")
+        self._lines += 1
+
+    def summary(self, outcome: Outcome, context: Context, sense: float) -> None:
+        if outcome.counts:
+            self.write(SUMMARY, self._figures(outcome, context, sense))
+        level = ERRORS if outcome.status < 0 else SUMMARY
+        self.write(level, f"EXIT: {WORDINGS[outcome.status].exit}")
+        if outcome.status or outcome.detail:
+            self.write(level, textwrap.fill(message(outcome.status, outcome.detail), 100))
+
+    def _figures(self, outcome: Outcome, context: Context, sense: float) -> str:
+        point = outcome.point
+        lower, upper, rows = complementarity(point, context, sense)
+        products = np.concatenate((lower, upper, rows[context.rows.lower < context.rows.upper]))
+        figures = {
+            "Objective": point.obj_val,
+            "Constraint violation": context.rows.violation(point.g).max(initial=0.0),
+            "Complementarity": abs(products).max(),
+        }
+        # After a limit the point on offer is the best one, which need not be the last.
+        if self._latest[0] == point.obj_val:
+            figures["Dual infeasibility (scaled)"] = self._latest[1]
+        lines = ["", f"Number of Iterations....: {outcome.iterations}", ""]
+        lines += [f"{name:.<28}: {value: .16e}" for name, value in figures.items()]
+        lines.append("")
+        for name, count in outcome.counts.items():
+            if count or (name == "fallbacks" and outcome.counts.get("factors")):
+                lines.append(f"{'Number of ' + _COUNTED.get(name, name.replace('_', ' ')):<53}= {count}")
+        lines.append(f"{'Total seconds':<53}= {time.perf_counter() - self._began:.3f}\n")
+        return "\n".join(lines)
+
+
+def _census(sides: Sides, equal: str) -> str:
+    lower, upper = np.isfinite(sides.lower), np.isfinite(sides.upper)
+    kinds = {
+        equal: sides.equal,
+        "bounded below": (lower & ~upper).sum(),
+        "bounded above": (upper & ~lower).sum(),
+        "bounded on both sides": (lower & upper).sum() - sides.equal,
+        "free": lower.size - sides.bounded,
+    }
+    listed = ", ".join(f"{kind}: {count}" for kind, count in kinds.items() if count)
+    return f"{lower.size} ({listed})" if listed else "0"
+
+
+def _exponent(value: float) -> str:
+    return f"{math.log10(value):5.1f}" if value > 0 else "   - "
+
+
+def _spelt(value: object) -> str:
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value) or '""'
