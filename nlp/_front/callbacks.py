@@ -19,7 +19,7 @@ from nlp._options import Options
 from nlp._status import Status, Stop
 
 #: Up to this many entries a dense default is kept, with no trial call to see whether the matrix is sparse.
-_SMALL = 400
+SMALL = 400
 _JACOBIAN_REMEDY = "define jacobianstructure (it may return None if jacobian returns sparse matrices)"
 _HESSIAN_REMEDY = (
     "define hessianstructure (it may return None if hessian returns sparse matrices), "
@@ -32,7 +32,7 @@ Structure = tuple[Indices, Indices] | None
 class Callbacks:
     """The callbacks of a problem object, looked up once."""
 
-    matrix = None
+    linear = False
 
     def __init__(self, owner: Any, n: int, m: int, context: Context) -> None:
         self._n, self._m, self._context = n, m, context
@@ -58,6 +58,9 @@ class Callbacks:
             entries = n * (n + 1) // 2
             size = f"its {entries:,} values alone take {entries * 8 / 1e9:,.1f} GB"
             raise ValueError(f"the Hessian is dense: {size}; {_HESSIAN_REMEDY}")
+
+    def matrix(self) -> None:
+        return None
 
     def changed(self) -> bool:
         before, self._structures = self._structures, self._ask_structures()
@@ -140,7 +143,7 @@ class Callbacks:
         self, pattern: Pattern, sparse: bool, entries: int, x: Vector, call: Callable[[Vector], Any]
     ) -> bool:
         """Whether the callback is promised or seen to return sparse matrices, whose pattern is then taken."""
-        if not sparse and entries <= _SMALL:
+        if not sparse and entries <= SMALL:
             return False
         try:
             matrix = call(self._context.variables.near(x, 1e-3))

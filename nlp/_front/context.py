@@ -34,8 +34,11 @@ class Source(Protocol):
 
     #: Whether there is a Hessian or its products.
     second_order: bool
-    #: The constant Jacobian, dense or sparse, if every constraint was given as a matrix; else None.
-    matrix: Any
+    #: Whether every constraint was given as a matrix.
+    linear: bool
+
+    def matrix(self) -> Any:
+        """Those matrices as one, dense or sparse; None if there are none or others."""
 
     def changed(self) -> bool:
         """Whether the model of an earlier solve is out of date."""

@@ -28,7 +28,7 @@ def choose(options: Options, source: Source, context: Context) -> str:
         obstacle = f"{context.variables.bounded} of the variables have bounds"
     elif context.rows.equal < m:
         obstacle = f"{m - context.rows.equal} of the constraints are not equalities"
-    elif m and source.matrix is None and not options.jac_c_constant:
+    elif m and not (source.linear or options.jac_c_constant):
         obstacle = "the constraints are not known to be linear (use LinearConstraint or jac_c_constant=yes)"
     elif options.algorithm == "auto" and any(map(options.given, ("engine", "trust_norm", "preset"))):
         return "interior"
@@ -45,7 +45,7 @@ def create(algorithm: str, model: Model, source: Source) -> Method:
     if algorithm == "lbfgs":
         from nlp._lbfgs import LbfgsMethod
 
-        return LbfgsMethod(model, source.matrix)
+        return LbfgsMethod(model, source.matrix())
     from nlp._interior import InteriorMethod
 
     return InteriorMethod(model)

@@ -100,6 +100,11 @@ class Pattern:
             return self._scatter(*self._entries(returned))
         return returned if self._triangles is None else self._triangles.fold(returned)
 
+    def sum(self, matrices: list[Any]) -> Vector:
+        """The `values` of a sum of matrices."""
+        keys, data = zip(*map(self._entries, matrices), strict=True)
+        return self._scatter(np.concatenate(keys), np.concatenate(data))
+
     def _entries(self, matrix: Any) -> tuple[Indices, Vector]:
         """Each stored entry's place in the flattened matrix, and its value."""
         height, width = self.shape
