@@ -105,6 +105,23 @@ cdef class Blocks:
             largest = max(largest, fabs(self.H[k]))
         return largest
 
+    def gershgorin_floor(self):
+        """A lower bound on the eigenvalues of (H, W)."""
+        discs = self.h_diagonal.copy()
+        cdef double* low = data(discs)
+        cdef double least = 0
+        cdef Py_ssize_t i, j, k
+        for k in range(self.h_count):
+            i, j = self.hi[k], self.hj[k]
+            if i == j:
+                low[i] += self.H[k]
+            else:
+                low[i] -= fabs(self.H[k])
+                low[j] -= fabs(self.H[k])
+        for k in range(self.n):
+            least = min(least, low[k] / self.W[k])
+        return least
+
     def times(self, vector, bint with_h):
         """HM d if `with_h`, else B2 d."""
         result = empty(self.size)

@@ -88,6 +88,8 @@ class AugmentedPencil(Pencil):
         self._kind, self._checkpoint = preconditioner, checkpoint
         self._factorizations = factorizations or Factorizations()
         self._metric: ReducedFactor | None = None
+        self._preconditioner: ReducedFactor | None = None
+        self._inverse: Solve | None = None
 
     @classmethod
     def from_matrices(
@@ -110,12 +112,10 @@ class AugmentedPencil(Pencil):
         blocks.h_values[:], blocks.j_values[:], blocks.d_values[:] = lower.data, J.data, D
         return cls(blocks, norm, preconditioner)
 
-    def refresh(self, metric: bool = True) -> None:
-        """Forget the factors after a change of values; `metric` is false if only H has changed."""
-        self.held_factor = None
+    def refresh(self) -> None:
+        """Forget the factors after a change of values."""
+        self.held_factor = self._metric = self._preconditioner = None
         self.indefinite_up_to = -math.inf
-        if metric:
-            self._metric = None
 
     # Products
 
@@ -143,6 +143,11 @@ class AugmentedPencil(Pencil):
         value = self.blocks.inner(u, v, True)
         extra = self._extra_h_times(v)
         return value if extra is None else value + float(u[: extra.size] @ extra)
+
+    def extra_curvature(self, v: Vector) -> float:
+        """The part of v'H v that `blocks` does not hold."""
+        extra = self._extra_h_times(v)
+        return 0.0 if extra is None else float(v[: extra.size] @ extra)
 
     def _b1(self) -> Vector:
         return np.concatenate((self.blocks.weights, self.blocks.d_values))
@@ -242,6 +247,8 @@ class AugmentedPencil(Pencil):
     def preconditioner(self, sigma: float) -> ReducedFactor:
         from linalg._preconditioners import build
 
+        if self._preconditioner is not None and self._preconditioner.sigma == sigma:
+            return self._preconditioner
         blocks = self.blocks
         factor = ReducedFactor(blocks, sigma, self.diagonal_norm, self._count_preconditioner_solve)
         factor.assemble()
@@ -252,8 +259,16 @@ class AugmentedPencil(Pencil):
             # With no entries of H to go by, the weights of the norm stand in for them.
             diagonal[: blocks.n] += blocks.weights[: blocks.n]
         self.counts.preconditioners += 1
-        factor._solve = build(self._kind, lower + lower.T + sp.diags_array(diagonal), blocks.m)
+        matrix = lower + lower.T + sp.diags_array(diagonal)
+        factor._solve = self._inverse = build(self._kind, matrix, blocks.m, self._inverse)
+        self._preconditioner = factor
         return factor
+
+    def eigenvalue_bounds(self) -> tuple[float, float]:
+        if self.low_rank is not None or self.h_operator is not None:
+            return -math.inf, math.inf
+        # HM is H plus a semidefinite matrix, and B is at least W, so Gershgorin's discs for (H, W) serve.
+        return min(self.blocks.gershgorin_floor(), 0.0), math.inf
 
     def factor_cost(self) -> float:
         if not self.can_factor:

@@ -13,8 +13,24 @@ class InteriorOptions(OptionGroup):
         "published is the thesis's method, without our additions.",
         choices=("default", "published"),
     )
+    preconditioner: str = option(
+        "auto",
+        "For the engines that take one: lopcgtr, jdtr and jdqztr.",
+        choices=("auto", "none", "jacobi", "incomplete-cholesky", "constraint", "multigrid", "cholmod"),
+    )
     nlp_scaling_method: str = option(
         "gradient-based",
-        "How the objective and the rows are scaled.",
+        "How the objective and the rows are scaled. equilibration-based is taken as gradient-based.",
         choices=("gradient-based", "none", "user-scaling", "equilibration-based"),
     )
+    nlp_scaling_max_gradient: float = option(100.0, "Larger first gradients are scaled to this.", above=0)
+    nlp_scaling_min_value: float = option(1e-8, "The least factor of gradient-based row scaling.", at_least=0)
+    mu_init: float = option(0.1, "The first centring term.", above=0)
+    mu_strategy: str = option(
+        "adaptive",
+        "adaptive picks the centring term by a predictor step; monotone lowers it in stages.",
+        choices=("adaptive", "monotone"),
+    )
+    bound_push: float = option(1e-2, "A cold start moves this far inside a bound, relatively.", above=0)
+    bound_frac: float = option(1e-2, "But by at most this fraction of a range.", above=0, at_most=0.5)
+    max_soc: int = option(2, "Most second-order corrections of a step.", at_least=0)

@@ -1,0 +1,76 @@
+"""Where the Hessian of the Lagrangian comes from."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from linalg._augmented import AugmentedPencil
+from linalg._types import Indices, Vector
+from nlp._interior.merit import Merit
+from nlp._model import CyIpoptEvaluationError, Model, checked_values
+from nlp._status import Status, Stop
+
+NO_ENTRIES = np.empty(0, np.intp)
+
+
+class Curvature:
+    """The user's Hessian matrix. Subclasses give products or a quasi-Newton model in its place."""
+
+    #: Whether the model is the true Hessian, so that its negative curvature marks a saddle point.
+    exact = True
+
+    def __init__(self, model: Model) -> None:
+        #: The pattern of the sparse part, which must be the same for every solve of one model.
+        self.rows: Indices = model.hessian_rows
+        self.cols: Indices = model.hessian_cols
+
+    def attach(self, merit: Merit, pencil: AugmentedPencil) -> None:
+        self.merit, self.pencil = merit, pencil
+        merit.form.set_h_diagonal(0.0)
+
+    def differentiate(self) -> bool:
+        """Evaluate the first derivatives after a step. `merit.trial` is the point left behind."""
+        return self.merit.form.differentiate(self.merit.current)
+
+    def load(self) -> None:
+        """Put H at the current point into the pencil."""
+        self.merit.form.load_hessian(self.merit.current, self.merit.f_weight)
+
+    def restart(self) -> None:
+        """The Lagrangian has become another function: it was rescaled, or gained or lost the objective."""
+
+    def size(self) -> float:
+        """The scale of the H that was loaded."""
+        return self.pencil.blocks.largest_h()
+
+
+class HessianProducts(Curvature):
+    def __init__(self, model: Model) -> None:
+        self.rows = self.cols = NO_ENTRIES
+
+    def attach(self, merit: Merit, pencil: AugmentedPencil) -> None:
+        super().attach(merit, pencil)
+        pencil.can_factor = False
+        pencil.h_operator = self._times
+
+    def load(self) -> None:
+        self._at = self.merit.form.hessian_arguments(self.merit.current, self.merit.f_weight)
+
+    def size(self) -> float:
+        return float(abs(self._times(np.cos(np.arange(self.pencil.blocks.n)))).max())
+
+    def _times(self, v: Vector) -> Vector:
+        form, (x, lagrange, obj_factor) = self.merit.form, self._at
+        assert form.model.hessian_vector is not None
+        v = v.copy()
+        v[form.fixed] = 0
+        try:
+            values = form.model.hessian_vector(x.copy(), lagrange.copy(), obj_factor, v)
+        except CyIpoptEvaluationError:
+            raise Stop(Status.INVALID_NUMBER, "hessian_vector raised CyIpoptEvaluationError") from None
+        product = checked_values("hessian_vector", values, x.size).copy()
+        product[form.fixed] = 0
+        if not np.isfinite(product).all():
+            i = np.flatnonzero(~np.isfinite(product))[0]
+            raise Stop(Status.INVALID_NUMBER, f"hessian_vector returned {product[i]} in entry {i}")
+        return product

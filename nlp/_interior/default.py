@@ -1,0 +1,173 @@
+"""The default preset: how its parameters move, and when feasibility alone is sought."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nlp._interior import starting
+from nlp._interior.search import Search
+from nlp._interior.state import State
+from nlp._interior.termination import Termination
+from nlp._interior.tuning import T
+from nlp._model import Start
+from nlp._status import Status, Stop
+
+
+class DefaultRules:
+    def __init__(self, state: State, termination: Termination) -> None:
+        self.state, self.merit, self.termination = state, state.merit, termination
+        self.search = Search(state)
+        self.adaptive = state.options.mu_strategy == "adaptive" and state.uses_factors and T("adaptive", 1)
+        self.free = False
+        self.errors: list[float] = []
+        self.poor = 0
+        self.stalls = 0
+        self.penalty_cap = T("muP", 1e-6)
+
+    def begin(self, start: Start) -> None:
+        state, merit, options = self.state, self.merit, self.state.options
+        warm = starting.is_warm(start)
+        push, fraction = (starting.WARM_PUSH,) * 2 if warm else (options.bound_push, options.bound_frac)
+        starting.evaluate_start(state, start, push, fraction)
+        starting.scale(state, automatic=True)
+        state.form.place_slacks(merit.current, push * T("spush", 1), min(0.5, fraction * T("sfrac", 1)))
+        if warm:
+            starting.warm_multipliers(state, start)
+            state.measure()
+            merit.tau = max(min(options.mu_init, 0.1 * state.error), self.termination.least_tau)
+        else:
+            starting.cold_multipliers(state)
+            merit.tau = options.mu_init
+        if not state.form.blocks.bounds:
+            merit.tau = self.termination.least_tau
+        self.search.begin()
+
+    def update_parameters(self) -> None:
+        state, merit = self.state, self.merit
+        if state.alg_mod:
+            self._update_restoration()
+        elif self.poor >= T("poor", 5):
+            self._enter_restoration()
+        if state.alg_mod:
+            state.linearize()
+            return
+        errors, error, least = self.errors, state.error, self.termination.least_tau
+        if state.iter_count == 0:
+            self.first_error = max(error, 1.0)
+        if merit.perturbed_residual() < T("lag", 0.5) * state.inf_pr and state.inf_pr > 0.1 * self.termination.tol and state.iter_count:
+            self.penalty_cap = max(min(self.penalty_cap, merit.muP) / 10, T("muPfloor", 1e-12))
+        merit.refresh_row_estimates()
+        if self.adaptive and (not errors or error <= T("prog", 0.9999) * max(errors)):
+            errors.append(error)
+            del errors[: -T("mem", 4)]
+            self.free, state.kind = True, "O"
+        elif self.free:
+            self.free, state.kind = False, "F"
+            merit.tau = max(min(T("fixfac", 0.8) * merit.mean_gap, T("taumax", 1e3)), least)
+        else:
+            state.kind = "F"
+        if not self.free or not state.regularization_size == 0:
+            centred = max(
+                state.inf_pr,
+                state.inf_du / state.dual_scale,
+                merit.gap_error - merit.tau,
+                merit.tau - merit.least_gap,
+            )
+            while merit.tau > least and (centred <= 10 * merit.tau or self.stalls):
+                merit.tau = max(min(0.2 * merit.tau, merit.tau**1.5), least)
+                centred = max(centred, merit.gap_error - merit.tau)
+                state.kind = "M"
+                if self.stalls:
+                    break
+        self.search.least_tau = max(least, min(merit.tau, T("safe", 1e-3) * min(error, 1.0) ** T("safepow", 1.0) ))
+        scale = max(min(merit.tau, error), least) if state.form.blocks.bounds else max(error, least)
+        merit.muP = min(self.penalty_cap, max(T("muPtau", 0.01) * scale, T("muPmin", 1e-9)))
+        merit.reshift(T("theta", 0.0) * scale, T("muB", 0.0) * scale)
+        state.linearize()
+
+    def step(self) -> None:
+        state, merit = self.state, self.merit
+        violation = merit.current.violation
+        moved = self.search.step(self.free and not state.alg_mod)
+        if not moved:
+            if not state.alg_mod and not self.termination.feasible():
+                self._enter_restoration()
+                state.linearize()
+                moved = self.search.step(False)
+            if not moved:
+                self._give_up()
+        self.stalls = self.stalls + 1 if self.search.negligible else 0
+        if self.stalls >= 5 and merit.tau <= self.termination.least_tau or self.stalls >= 20:
+            if not state.alg_mod and not self.termination.feasible():
+                self.poor = 1000
+            else:
+                self._give_up()
+        if state.alg_mod:
+            return
+        point = merit.current
+        lagging = point.violation > max(T("poorfac", 0.98) * violation, self.termination.tol)
+        if lagging and (state.alpha_pr < T("pooralpha", 0.02) or self.search.inconsistent):
+            self.poor += 1
+        elif self.poor < 1000:
+            self.poor = 0
+
+    def _give_up(self) -> None:
+        if self.state.alg_mod:
+            self._declare_infeasible()
+        elif self.termination.acceptable():
+            raise Stop(Status.ACCEPTABLE)
+        raise Stop(Status.STEP_TOO_SMALL)
+
+    def leave_saddle(self) -> bool:
+        return self.search.leave_saddle()
+
+    def _enter_restoration(self) -> None:
+        state, merit = self.state, self.merit
+        point = merit.current
+        self.search.filter.add(point)
+        self.left_violation, self.left_tau = point.violation, merit.tau
+        state.alg_mod, state.loaded, merit.f_weight = 1, False, 0.0
+        merit.muP = point.violation
+        merit.tau = T("rtau", 0.1) * point.violation / max(1, point.w.size) ** T("rpow", 0.5)
+        point.y[:] = 0
+        merit.refresh_row_estimates()
+        merit.reshift(0.0, 0.0)
+        merit.centre_bound_multipliers(merit.tau, 0.0, T("rw", 1e3))
+        self.poor = self.stalls = 0
+        self.since = state.iter_count
+        state.curvature.restart()
+        self.search.begin()
+        state.measure()
+        state.kind = "r"
+
+    def _update_restoration(self) -> None:
+        state, merit = self.state, self.merit
+        point = merit.current
+        state.kind = "r"
+        if point.violation <= T("rexit", 0.1) * self.left_violation or self.termination.feasible():
+            state.alg_mod, state.loaded, merit.f_weight = 0, False, 1.0
+            merit.tau = self.left_tau
+            merit.centre_bound_multipliers(merit.tau, 0.0, 1e3)
+            starting.estimate_row_multipliers(state)
+            state.curvature.restart()
+            self.search.begin()
+            self.errors, self.free, self.penalty_cap = [], False, T("muP", 1e-6)
+            state.measure()
+            return
+        size = point.violation / merit.muP
+        gap = merit.gap_error / point.violation
+        dual = max(state.inf_du, merit.perturbed_residual() / merit.muP)
+        if max(dual, gap) <= 1e-7 * size and not self.search.leave_saddle(probe=True):
+            self._declare_infeasible()
+        relative = merit.tau / point.violation
+        if max(dual, gap - relative) <= 10 * relative or self.stalls:
+            merit.tau = point.violation * max(min(0.2 * relative, relative**1.5), 1e-9 * size)
+
+    def _declare_infeasible(self) -> None:
+        if self.termination.feasible():
+            raise Stop(Status.STEP_TOO_SMALL)
+        residual = abs(self.merit.current.residual)
+        rows = np.flatnonzero(residual > 1e-3 * residual.max())
+        raise Stop(Status.INFEASIBLE, f"rows {rows[:10].tolist()}")

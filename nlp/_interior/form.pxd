@@ -1,0 +1,35 @@
+from linalg._augmented.blocks cimport Blocks
+
+
+cdef class Iterate:
+    cdef readonly object vector, p, y, w, distance, rows, residual
+    cdef public double objective, violation, log_barrier
+    cdef double *v
+    cdef double *a
+    cdef double *c
+    cdef double *r
+
+
+cdef class StandardForm:
+    cdef readonly object model, gradient, row_scale, target, limit, fixed, fixed_force
+    cdef readonly Blocks blocks
+    cdef readonly Py_ssize_t x_bounds
+    cdef readonly double obj_scale
+    cdef readonly long objectives, gradients, hessians
+    cdef readonly str failure
+    cdef object raw_gradient, raw_jacobian
+    cdef double *g
+    cdef double *scale
+    cdef double *b
+    cdef double *bound
+    cdef double *lb
+    cdef double *ub
+    cdef double *cl
+    cdef double *cu
+    cdef Py_ssize_t n, m
+
+    cdef object fresh_x(self, Iterate point)
+    cdef int take(self, str name, object values, double* out, Py_ssize_t size) except -1
+    cdef void place_residual(self, Iterate point) noexcept
+    cdef void scale_derivatives(self) noexcept
+    cpdef bint evaluate(self, Iterate point) except -1

@@ -1,0 +1,385 @@
+"""The user's problem in standard form, and the calls to its functions.
+
+The unknowns are p = (x, s), with a slack for each row that is not an equality. The residual r is
+c(x) - s on those rows and c(x) - b on the others, after scaling. Each finite bound on p has a distance
+a. A fixed variable keeps its place, with its derivatives zeroed, so that the pattern of the saddle
+matrix does not depend on the bounds. The multipliers y of the rows have the opposite sign to Ipopt's.
+"""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy
+
+from linalg._augmented.blocks cimport Blocks
+from linalg._buffers cimport data, empty, empty_indices, reals, zeros
+
+from nlp._model import CyIpoptEvaluationError, Point, checked_values
+from nlp._status import Status, Stop
+
+cnp.import_array()
+
+
+cdef class Iterate:
+    """A primal-dual point v = (p, y, w), with the unscaled objective and rows evaluated at it."""
+
+    def __init__(self, Blocks blocks):
+        self.vector, self.distance = zeros(blocks.size), zeros(blocks.bounds)
+        self.rows, self.residual = zeros(blocks.m), zeros(blocks.m)
+        self.p = self.vector[:blocks.primal]
+        self.y = self.vector[blocks.primal:blocks.primal + blocks.m]
+        self.w = self.vector[blocks.primal + blocks.m:]
+        self.v, self.a = data(self.vector), data(self.distance)
+        self.c, self.r = data(self.rows), data(self.residual)
+
+    def assign(self, Iterate other):
+        cdef size_t m = len(self.rows), bounds = len(self.distance), size = len(self.vector)
+        memcpy(self.v, reals(other.vector, size), size * sizeof(double))
+        memcpy(self.a, reals(other.distance, bounds), bounds * sizeof(double))
+        memcpy(self.c, reals(other.rows, m), m * sizeof(double))
+        memcpy(self.r, other.r, m * sizeof(double))
+        self.objective, self.violation, self.log_barrier = other.objective, other.violation, other.log_barrier
+
+
+cdef inline Py_ssize_t sides(double low, double high) noexcept:
+    return 0 if low == high else isfinite(low) + isfinite(high)
+
+
+cdef class StandardForm:
+    def __init__(self, model, h_rows, h_cols):
+        cdef Py_ssize_t i, n = model.n, m = model.m, slacks = 0, bounds = 0
+        self.model, self.n, self.m = model, n, m
+        # Copies, since a callback may change the model's bounds while we hold pointers.
+        self.limit = model.lb.copy(), model.ub.copy(), model.cl.copy(), model.cu.copy()
+        self.lb, self.ub = reals(self.limit[0], n), reals(self.limit[1], n)
+        self.cl, self.cu = reals(self.limit[2], m), reals(self.limit[3], m)
+        self.fixed = [i for i in range(n) if self.lb[i] == self.ub[i]]
+        for i in range(n):
+            bounds += sides(self.lb[i], self.ub[i])
+        self.x_bounds = bounds
+        for i in range(m):
+            slacks += self.cl[i] != self.cu[i]
+            bounds += sides(self.cl[i], self.cu[i])
+
+        slack_rows, bound_index, bound_sign = empty_indices(slacks), empty_indices(bounds), empty(bounds)
+        self.target = empty(m + bounds)
+        self.b, self.bound = data(self.target), data(self.target) + m
+        cdef Py_ssize_t* row_of = <Py_ssize_t*>data(slack_rows)
+        cdef Py_ssize_t* at = <Py_ssize_t*>data(bound_index)
+        cdef double* sign = data(bound_sign)
+        cdef Py_ssize_t k = 0, place
+        cdef double low, high
+        slacks = 0
+        for i in range(n + m):
+            if i < n:
+                low, high, place = self.lb[i], self.ub[i], i
+            else:
+                low, high, place = self.cl[i - n], self.cu[i - n], n + slacks
+                self.b[i - n] = low if low == high else 0
+                if low != high:
+                    row_of[slacks] = i - n
+                    slacks += 1
+            if low != high and isfinite(low):
+                at[k], sign[k], self.bound[k] = place, 1, low
+                k += 1
+            if low != high and isfinite(high):
+                at[k], sign[k], self.bound[k] = place, -1, high
+                k += 1
+        self.blocks = Blocks(
+            n, m, h_rows, h_cols, model.jacobian_rows, model.jacobian_cols,
+            slack_rows, bound_index, bound_sign,
+        )
+        self.gradient, self.row_scale, self.raw_gradient = zeros(n + slacks), empty(m), zeros(n)
+        self.g, self.scale = data(self.gradient), data(self.row_scale)
+        for i in range(m):
+            self.scale[i] = 1
+        self.obj_scale = 1
+        if self.fixed:
+            self.raw_jacobian = zeros(self.blocks.j_count)
+
+    # Calls
+
+    cdef object fresh_x(self, Iterate point):
+        x = empty(self.n)
+        memcpy(data(x), point.v, self.n * sizeof(double))
+        return x
+
+    cdef int take(self, str name, object values, double* out, Py_ssize_t size) except -1:
+        """Copy a callback's result."""
+        if not (
+            cnp.PyArray_CheckExact(values)
+            and cnp.PyArray_TYPE(<cnp.ndarray>values) == cnp.NPY_DOUBLE
+            and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>values)
+            and cnp.PyArray_SIZE(<cnp.ndarray>values) == size
+        ):
+            values = checked_values(name, values, size)
+        memcpy(out, data(values), size * sizeof(double))
+        return 0
+
+    cpdef bint evaluate(self, Iterate point) except -1:
+        """Fill in the objective and the rows. If one is undefined, say which in `failure`."""
+        cdef Py_ssize_t i
+        cdef str name = "objective"
+        self.objectives += 1
+        try:
+            value = self.model.objective(self.fresh_x(point))
+            if isinstance(value, float):
+                point.objective = value
+            else:
+                self.take(name, value, &point.objective, 1)
+            if not isfinite(point.objective):
+                self.failure = f"objective returned {point.objective}"
+                return False
+            if self.m:
+                name = "constraints"
+                self.take(name, self.model.constraints(self.fresh_x(point)), point.c, self.m)
+        except CyIpoptEvaluationError:
+            self.failure = f"{name} raised CyIpoptEvaluationError"
+            return False
+        for i in range(self.m):
+            if not isfinite(point.c[i]):
+                self.failure = f"constraints returned {point.c[i]} in entry {i}"
+                return False
+        return True
+
+    def differentiate(self, Iterate point):
+        """Fill in the gradient and the Jacobian. If one is not finite, say where in `failure`."""
+        cdef Blocks blocks = self.blocks
+        cdef Py_ssize_t i, k
+        cdef double* raw = data(self.raw_gradient)
+        cdef str name = "gradient"
+        self.gradients += 1
+        try:
+            self.take(name, self.model.gradient(self.fresh_x(point)), raw, self.n)
+            if self.m:
+                name = "jacobian"
+                self.take(name, self.model.jacobian(self.fresh_x(point)), blocks.J, blocks.j_count)
+        except CyIpoptEvaluationError:
+            raise Stop(Status.INVALID_NUMBER, f"{name} raised CyIpoptEvaluationError") from None
+        memcpy(self.g, raw, self.n * sizeof(double))
+        if self.fixed:
+            memcpy(data(self.raw_jacobian), blocks.J, blocks.j_count * sizeof(double))
+            for i in self.fixed:
+                self.g[i] = 0
+            for k in range(blocks.j_count):
+                if self.lb[blocks.jj[k]] == self.ub[blocks.jj[k]]:
+                    blocks.J[k] = 0
+        for i in range(self.n):
+            if not isfinite(self.g[i]):
+                self.failure = f"gradient returned {raw[i]} in entry {i}"
+                return False
+        for k in range(blocks.j_count):
+            if not isfinite(blocks.J[k]):
+                self.failure = (
+                    f"jacobian returned {blocks.J[k]} in entry {k} "
+                    f"(row {blocks.ji[k]}, column {blocks.jj[k]})"
+                )
+                return False
+        self.scale_derivatives()
+        return True
+
+    cdef void scale_derivatives(self) noexcept:
+        cdef Py_ssize_t k
+        for k in range(self.n):
+            self.g[k] *= self.obj_scale
+        for k in range(self.blocks.j_count):
+            self.blocks.J[k] *= self.scale[self.blocks.ji[k]]
+
+    def hessian_arguments(self, Iterate point, double f_weight):
+        """(x, lagrange, obj_factor) for the Hessian of the scaled Lagrangian."""
+        lagrange = empty(self.m)
+        cdef double* out = data(lagrange)
+        cdef Py_ssize_t i
+        for i in range(self.m):
+            out[i] = -self.scale[i] * point.v[self.blocks.primal + i]
+        return self.fresh_x(point), lagrange, f_weight * self.obj_scale
+
+    def load_hessian(self, Iterate point, double f_weight):
+        cdef Blocks blocks = self.blocks
+        cdef Py_ssize_t i, j, k
+        cdef bint any_fixed = len(self.fixed)
+        self.hessians += 1
+        try:
+            values = self.model.hessian(*self.hessian_arguments(point, f_weight))
+        except CyIpoptEvaluationError:
+            raise Stop(Status.INVALID_NUMBER, "hessian raised CyIpoptEvaluationError") from None
+        self.take("hessian", values, blocks.H, blocks.h_count)
+        for k in range(blocks.h_count):
+            i, j = blocks.hi[k], blocks.hj[k]
+            if any_fixed and (self.lb[i] == self.ub[i] or self.lb[j] == self.ub[j]):
+                blocks.H[k] = 0
+            elif not isfinite(blocks.H[k]):
+                detail = f"hessian returned {blocks.H[k]} in entry {k} (row {i}, column {j})"
+                raise Stop(Status.INVALID_NUMBER, detail)
+
+    def set_h_diagonal(self, double value):
+        """Add `value` times the identity to H. A fixed variable's place always holds a 1."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.blocks.H0[i] = 1 if self.lb[i] == self.ub[i] else value
+
+    # Scaling
+
+    def largest_gradient(self):
+        cdef Py_ssize_t i
+        cdef double largest = 0
+        for i in range(self.n):
+            largest = max(largest, fabs(self.g[i]))
+        return largest
+
+    def gradient_row_scales(self, double most, double least_factor):
+        """Factors that bring each row's largest derivative down to `most`."""
+        result = zeros(self.m)
+        cdef double* out = data(result)
+        cdef Py_ssize_t i, k
+        for k in range(self.blocks.j_count):
+            i = self.blocks.ji[k]
+            out[i] = max(out[i], fabs(self.blocks.J[k]))
+        for i in range(self.m):
+            out[i] = max(most / out[i], least_factor) if out[i] > most else 1
+        return result
+
+    def scale_rows(self, factors):
+        """Multiply the rows by positive factors. The caller sees to the slacks and multipliers."""
+        cdef Blocks blocks = self.blocks
+        cdef double* factor = reals(factors, self.m)
+        cdef Py_ssize_t k
+        for k in range(self.m):
+            self.scale[k] *= factor[k]
+            self.b[k] *= factor[k]
+        for k in range(self.x_bounds, blocks.bounds):
+            self.bound[k] *= factor[blocks.row_of[blocks.at[k] - self.n]]
+        for k in range(blocks.j_count):
+            blocks.J[k] *= factor[blocks.ji[k]]
+
+    def scale_objective(self, double factor):
+        cdef Py_ssize_t i
+        self.obj_scale *= factor
+        for i in range(self.n):
+            self.g[i] *= factor
+
+    # Points
+
+    def place_x(self, Iterate point, x, double push, double fraction):
+        """Start from x, moved inside its bounds by `push` relatively or `fraction` of the range."""
+        cdef double* start = reals(x, self.n)
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            point.v[i] = inside(start[i], self.lb[i], self.ub[i], push, fraction)
+
+    def place_slacks(self, Iterate point, double push, double fraction):
+        """Set the slacks from the rows, moved inside their bounds, then the distances and residual."""
+        cdef Py_ssize_t i, k
+        for k in range(self.blocks.slacks):
+            i = self.blocks.row_of[k]
+            point.v[self.n + k] = inside(
+                self.scale[i] * point.c[i], self.scale[i] * self.cl[i], self.scale[i] * self.cu[i],
+                push, fraction,
+            )
+        self.measure_distances(point)
+
+    def measure_distances(self, Iterate point):
+        """Bring the distances and the residual up to date with p."""
+        cdef Py_ssize_t k
+        for k in range(self.blocks.bounds):
+            point.a[k] = self.blocks.sign[k] * (point.v[self.blocks.at[k]] - self.bound[k])
+        self.place_residual(point)
+
+    cdef void place_residual(self, Iterate point) noexcept:
+        cdef Py_ssize_t i
+        cdef double total = 0
+        for i in range(self.m):
+            point.r[i] = self.scale[i] * point.c[i] - self.b[i]
+        for i in range(self.blocks.slacks):
+            point.r[self.blocks.row_of[i]] -= point.v[self.n + i]
+        for i in range(self.m):
+            total += point.r[i] * point.r[i]
+        point.violation = sqrt(total)
+
+    def user_point(self, Iterate point, bint with_derivatives=True):
+        """The point in the user's terms. Fixed variables get multipliers from the derivatives held."""
+        cdef Blocks blocks = self.blocks
+        mult_g, lower, upper = empty(self.m), zeros(self.n), zeros(self.n)
+        cdef double* y = data(mult_g)
+        cdef double* zL = data(lower)
+        cdef double* zU = data(upper)
+        cdef double* w = point.v + blocks.primal + self.m
+        cdef double* force
+        cdef Py_ssize_t i, k
+        for i in range(self.m):
+            y[i] = -point.v[blocks.primal + i] * self.scale[i] / self.obj_scale
+        for k in range(self.x_bounds):
+            (zL if blocks.sign[k] > 0 else zU)[blocks.at[k]] = max(w[k], 0) / self.obj_scale
+        if self.fixed and with_derivatives:
+            total = self.raw_gradient.copy()
+            force = data(total)
+            for k in range(blocks.j_count):
+                force[blocks.jj[k]] += data(self.raw_jacobian)[k] * y[blocks.ji[k]]
+            for i in self.fixed:
+                if force[i] * self.obj_scale > 0:
+                    zL[i] = force[i]
+                else:
+                    zU[i] = -force[i]
+        return Point(self.fresh_x(point), point.objective, point.rows.copy(), mult_g, lower, upper)
+
+    def user_violation(self, Iterate point, bint relative):
+        """How far the unscaled x and rows lie outside their bounds, if asked in units of a large bound."""
+        cdef Py_ssize_t i
+        cdef double worst = 0
+        for i in range(self.n):
+            worst = max(worst, excess(point.v[i], self.lb[i], self.ub[i], relative))
+        for i in range(self.m):
+            worst = max(worst, excess(point.c[i], self.cl[i], self.cu[i], relative))
+        return worst
+
+    def user_optimality(self, Iterate point, double f_weight):
+        """The first-order error from x and y alone, and the largest term in the Lagrangian's gradient.
+
+        A force that pushes against a bound counts in proportion to the room left, up to 1. Both
+        figures carry the objective's scale and no other.
+        """
+        cdef Blocks blocks = self.blocks
+        work = zeros(2 * self.n)
+        cdef double* force = data(work)
+        cdef double* size = force + self.n
+        cdef double* y = point.v + blocks.primal
+        cdef double error = 0, largest = 0
+        cdef Py_ssize_t i, k
+        for k in range(blocks.j_count):
+            force[blocks.jj[k]] -= blocks.J[k] * y[blocks.ji[k]]
+            size[blocks.jj[k]] += fabs(blocks.J[k] * y[blocks.ji[k]])
+        for i in range(self.n):
+            largest = max(largest, size[i], f_weight * fabs(self.g[i]))
+            error = max(error, against(force[i] + f_weight * self.g[i], point.v[i], self.lb[i], self.ub[i]))
+        for i in range(self.m):
+            error = max(error, against(y[i] * self.scale[i], point.c[i], self.cl[i], self.cu[i]))
+        return error, largest
+
+    def largest_x(self, Iterate point):
+        cdef Py_ssize_t i
+        cdef double largest = 0
+        for i in range(self.n):
+            largest = max(largest, fabs(point.v[i]))
+        return largest
+
+
+cdef inline double inside(double value, double low, double high, double push, double fraction) noexcept:
+    cdef double room = fraction * (high - low)
+    if low > -INFINITY:
+        value = max(value, low + min(push * max(1, fabs(low)), room))
+    if high < INFINITY:
+        value = min(value, high - min(push * max(1, fabs(high)), room))
+    return value
+
+
+cdef inline double excess(double value, double low, double high, bint relative) noexcept:
+    cdef double bound = low if value < low else high if value > high else value
+    return fabs(value - bound) / (max(1, fabs(bound)) if relative else 1)
+
+
+cdef inline double against(double force, double value, double low, double high) noexcept:
+    cdef double bound = low if force > 0 else high
+    if low == high:
+        return 0
+    if not isfinite(bound):
+        return fabs(force)
+    return max(0, min(fabs(force), force * (value - bound) / max(1, fabs(bound))))

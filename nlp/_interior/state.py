@@ -1,0 +1,80 @@
+"""What the parts of one interior solve share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from linalg._augmented import AugmentedPencil, Factorizations
+from linalg._types import Checkpoint, Vector
+from nlp._interior.curvature import Curvature
+from nlp._interior.form import StandardForm
+from nlp._interior.merit import Merit
+from nlp._interior.tuning import T
+from nlp._model import Model, Point
+from nlp._options import Options
+from trsub._engine import Settings
+from trsub._registry import create
+
+
+class State:
+    """The problem, the point, the pencil and the engine. It is also the `Progress` that a monitor sees."""
+
+    alg_mod = iter_count = ls_trials = 0
+    obj_value = inf_pr = inf_du = mu = d_norm = regularization_size = alpha_du = alpha_pr = radius = 0.0
+    kind = ""
+    #: The scaled optimality error, as Ipopt defines it.
+    error = 0.0
+    #: What counts as a unit gradient of the scaled objective: the user's 1, or less if it is flat.
+    unit = 1.0
+    #: Whether H at the current point is in the pencil.
+    loaded = False
+
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        curvature: Curvature,
+        factorizations: Factorizations,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self.model, self.options, self.curvature = model, options, curvature
+        self.form = StandardForm(model, curvature.rows, curvature.cols)
+        self.merit = Merit(self.form)
+        settings = Settings(1e-10, T("btol", 0.2), checkpoint=checkpoint)
+        self.engine = create(options.engine, settings)
+        preconditioner = options.preconditioner
+        if preconditioner == "auto":
+            preconditioner = getattr(self.engine, "preconditioner", "auto")
+        self.pencil = AugmentedPencil(
+            self.form.blocks, options.trust_norm, preconditioner, factorizations, checkpoint
+        )
+        curvature.attach(self.merit, self.pencil)
+        self.uses_factors = self.pencil.can_factor and self.engine.uses_factors
+
+    def measure(self) -> None:
+        merit = self.merit
+        merit.measure()
+        # Large multipliers excuse a proportionate error (Waechter and Biegler 2006, (5)).
+        self.inf_pr, self.inf_du = merit.primal_error, merit.dual_error
+        self.dual_scale = max(1.0, merit.dual_size / 100)
+        gap = merit.gap_error / max(1.0, merit.bound_dual_size / 100)
+        self.error = max(self.inf_pr, self.inf_du / self.dual_scale, gap)
+        self.obj_value, self.mu = merit.current.objective, merit.tau
+
+    def linearize(self) -> None:
+        """Bring the pencil up to date with the point and the parameters."""
+        if not self.loaded:
+            self.curvature.load()
+            self.loaded = True
+        self.merit.linearize()
+        self.pencil.refresh()
+
+    def point(self) -> Point:
+        return self.form.user_point(self.merit.current)
+
+    def lagrangian_gradient(self) -> Vector:
+        merit, n = self.merit, self.model.n
+        return (merit.stationarity[:n] + (1 - merit.f_weight) * self.form.gradient[:n]) / self.form.obj_scale
+
+    def scaling(self) -> tuple[float, Vector, Vector]:
+        return self.form.obj_scale, np.ones(self.model.n), self.form.row_scale.copy()
