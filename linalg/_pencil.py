@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from linalg._types import Vector
 
 
@@ -107,6 +109,10 @@ class Pencil(ABC):
     def eigenvalue_bounds(self) -> tuple[float, float]:
         """Cheap bounds on the eigenvalues of (H, M); infinite where none is known."""
         return -math.inf, math.inf
+
+    def random_gradient(self, rng: np.random.Generator) -> Vector:
+        """A random vector with covariance about M, so that it weighs every eigenvector of (H, M) alike."""
+        return rng.standard_normal(self.size)
 
     def to_saddle_form(self, r: Vector) -> Vector:
         """R r, where R R = I and R (H + sigma M) has no triple product (Guldemond 2023, 4.57)."""

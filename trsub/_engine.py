@@ -44,6 +44,8 @@ class Engine(ABC):
     #: Whether the engine works from complete factors of H + sigma M. An outer method then takes its
     #: Newton steps and corrections from the same factors; otherwise it asks the engine for each step.
     uses_factors: bool = False
+    #: The kind of preconditioner that an outer method's "auto" stands for with this engine.
+    preconditioner: str = "auto"
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

@@ -160,6 +160,13 @@ class AugmentedPencil(Pencil):
         self.counts.m_products += 1
         return float(u @ (self._b1() * v)) if self.diagonal_norm else self.blocks.inner(u, v, False)
 
+    def random_gradient(self, rng: np.random.Generator) -> Vector:
+        g = rng.standard_normal(self.size) * np.sqrt(self._b1())
+        # The negative curvature lies where C dp is small, and there the primal part has it all.
+        if not self.diagonal_norm:
+            g[self.blocks.primal :] = 0
+        return g
+
     def to_saddle_form(self, r: Vector) -> Vector:
         return self.blocks.reduce(r, -1.0)
 

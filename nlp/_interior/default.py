@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from nlp._interior import starting
+from nlp._interior.infeasibility import infeasible
 from nlp._interior.search import Search
 from nlp._interior.state import State
 from nlp._interior.termination import Termination
@@ -168,6 +169,4 @@ class DefaultRules:
     def _declare_infeasible(self) -> None:
         if self.termination.feasible():
             raise Stop(Status.STEP_TOO_SMALL)
-        residual = abs(self.merit.current.residual)
-        rows = np.flatnonzero(residual > 1e-3 * residual.max())
-        raise Stop(Status.INFEASIBLE, f"rows {rows[:10].tolist()}")
+        raise infeasible(self.state)

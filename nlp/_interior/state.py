@@ -44,7 +44,7 @@ class State:
         self.engine = create(options.engine, settings)
         preconditioner = options.preconditioner
         if preconditioner == "auto":
-            preconditioner = getattr(self.engine, "preconditioner", "auto")
+            preconditioner = self.engine.preconditioner
         self.pencil = AugmentedPencil(
             self.form.blocks, options.trust_norm, preconditioner, factorizations, checkpoint
         )

@@ -1,0 +1,296 @@
+"""The published preset: Algorithms 5.3 to 5.5 of Guldemond 2023, with the constants of its Table 6.6.
+
+The symbols are those of merit.pyx, with theta = muB and tau = 0. A bound that a cut in muB leaves
+violated is held as a temporary equality (5.2.4) until its distance is above -muB again.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from linalg._types import Vector
+from nlp._interior import starting
+from nlp._interior.form import Iterate
+from nlp._interior.infeasibility import infeasible, is_stationary
+from nlp._interior.state import State
+from nlp._interior.termination import Termination
+from nlp._model import Start
+from nlp._status import Status, Stop
+
+ETA = (1e-3, 0.25)  # successful, very successful
+ETA_F = (0.9, 0.45)
+CONTRACTION, EXPANSION = 0.5, 2.0
+LARGEST_ESTIMATE = 1e6
+BOUNDARY_FRACTION = 0.9
+FIRST_SHIFT, SHIFT_GROWTH = 0.1, 1.5
+UNBOUNDED_OBJECTIVE = -1e9
+M_MAX = 1e15
+INFEASIBLE_TOL = 1e-5
+
+#: D for a slack that is held on its bound: small enough that it does not move.
+PINNED = 1e-20
+#: The thesis leaves these open: the first w, and the least w of a bound that is released.
+FIRST_MULTIPLIER, RELEASED_MULTIPLIER = 1.0, 1e-4
+MOST_REJECTIONS = 200
+
+
+def _largest(v: Vector) -> float:
+    return float(np.abs(v).max(initial=0.0))
+
+
+class PublishedRules:
+    def __init__(self, state: State, termination: Termination) -> None:
+        self.state, self.merit, self.form, self.termination = state, state.merit, state.form, termination
+        self.blocks = state.form.blocks
+        self.muL, self.F_max, self.chi_max, self.M_tolerance = 0.1, 1e8, 1e3, 0.1
+        self.radius = 0.0
+        self.on_slack = self.blocks.bound_index >= self.blocks.n
+        #: Whether a bound is the only one on its entry of p.
+        self.alone = np.bincount(self.blocks.bound_index)[self.blocks.bound_index] == 1
+        self.held = np.zeros(self.blocks.bounds, bool)
+        self.muL_sufficed = True
+
+    def begin(self, start: Start) -> None:
+        state, merit = self.state, self.merit
+        starting.evaluate_start(state, start, 0.0, 0.0)
+        starting.scale(state, automatic=False)
+        self.form.place_slacks(merit.current, 0.0, 0.0)
+        merit.current.w[:] = FIRST_MULTIPLIER
+        if starting.is_warm(start):
+            starting.warm_multipliers(state, start)
+        merit.muP = 1e-3
+        self._set_shift(1e-3)
+        self._refresh_estimates(math.inf)
+
+    # The merit function and the path-following equations
+
+    def _set_shift(self, muB: float) -> None:
+        self.merit.muB = self.merit.theta_x = self.merit.theta_s = muB
+
+    def _t(self) -> Vector:
+        muB = self.merit.muB
+        return muB * (self.wE + self.aE + muB)
+
+    def _value(self, point: Iterate, mu: float) -> float:
+        """M of (5.6), with the penalty parameter mu."""
+        muB, barred, penalised = self.merit.muB, ~self.held, self.held & ~self.on_slack
+        r = np.concatenate((point.residual, point.distance[penalised]))
+        estimate = np.concatenate((self.merit.y_estimate, self.wE[penalised]))
+        perturbed = r + mu * (np.concatenate((point.y, point.w[penalised])) - estimate)
+        a, w = point.distance[barred] + muB, point.w[barred] + muB
+        penalty = (r @ r + perturbed @ perturbed) / (2 * mu) - r @ estimate
+        barrier = a @ (w + muB) - self._t()[barred] @ (2 * np.log(a) + np.log(w))
+        return float(self.form.obj_scale * point.objective + penalty + barrier)
+
+    def _dual_residual(self, point: Iterate) -> tuple[Vector, Vector]:
+        """The last two blocks of F in (5.15), and the factors that turn them into D (u - pi)."""
+        merit, a, w = self.merit, point.distance, point.w
+        rows = point.residual + merit.muP * (point.y - merit.y_estimate)
+        as_equality = np.where(self.on_slack, 0.0, a + merit.muP * (w - self.wE))
+        bounds = np.where(self.held, as_equality, (a + merit.muB) * (w + merit.muB) - self._t())
+        factors = 1 / np.where(self.held, 1.0, w + merit.muB)
+        return np.concatenate((rows, bounds)), np.concatenate((np.ones(rows.size), factors))
+
+    def _residual_norm(self) -> float:
+        return max(_largest(self.merit.stationarity), _largest(self._dual_residual(self.merit.current)[0]))
+
+    def _write_d(self) -> None:
+        self.merit.linearize()
+        held = np.where(self.on_slack, PINNED, self.merit.muP)[self.held]
+        self.blocks.d_values[self.blocks.m :][self.held] = held
+
+    def _gradient(self) -> Vector:
+        """(5.9), once D is written."""
+        residual, factors = self._dual_residual(self.merit.current)
+        return self.state.pencil.to_saddle_form(np.concatenate((self.merit.stationarity, -residual * factors)))
+
+    # Algorithm 5.4
+
+    def update_parameters(self) -> None:
+        state, merit, point = self.state, self.merit, self.merit.current
+        if self.form.obj_scale * point.objective < UNBOUNDED_OBJECTIVE and self.termination.feasible():
+            raise Stop(Status.UNBOUNDED)
+        if state.iter_count == 0:
+            return
+        muP = merit.muP
+        feasibility, complementarity = _largest(point.residual), self._complementarity()
+        if feasibility + _largest(merit.stationarity) + complementarity <= self.chi_max:
+            state.kind = "O"
+            self.chi_max /= 2
+            self._refresh_estimates(math.inf)
+        elif self._nearly_minimises_merit():
+            state.kind = "M"
+            tolerance = self.M_tolerance
+            self._refresh_estimates(LARGEST_ESTIMATE)
+            if feasibility > tolerance:
+                if not self.termination.feasible() and is_stationary(state, INFEASIBLE_TOL):
+                    raise infeasible(state)
+                merit.muP /= 2
+            least = min(point.distance.min(initial=0), point.w[~self.held].min(initial=0))
+            if complementarity > tolerance or least < -tolerance:
+                self._halve_shift()
+            self.M_tolerance /= 2
+        else:
+            state.kind = "F"
+        if not (self.muL_sufficed and merit.muP == muP):  # (5.45)
+            self.muL = max(self.muL / 2, merit.muP)
+        self._release()
+
+    def _complementarity(self) -> float:
+        """chi_comp of (5.27)."""
+        a, w, muB = self.merit.current.distance, self.merit.current.w, self.merit.muB
+
+        def error(a: Vector, w: Vector) -> Vector:
+            return np.maximum(abs(np.minimum(np.minimum(a, w), 0)), abs(a * w))
+
+        return _largest(np.minimum(error(a, w), np.maximum(muB, error(a + muB, w + muB))))
+
+    def _nearly_minimises_merit(self) -> bool:
+        """(5.30)."""
+        self._write_d()
+        blocks, gradient = self.blocks, self._gradient()
+        parts = np.split(gradient, [blocks.primal, blocks.primal + blocks.m])
+        scales = 1.0, self.merit.muP, _largest(blocks.d_values[blocks.m :])
+        return all(_largest(g) <= self.M_tolerance * scale for g, scale in zip(parts, scales, strict=True))
+
+    def _refresh_estimates(self, limit: float) -> None:
+        """(5.31)."""
+        point = self.merit.current
+        self.merit.y_estimate[:] = np.clip(point.y, -limit, limit)
+        self.wE, self.aE = np.minimum(point.w, limit), np.clip(point.distance, 0, limit)
+
+    def _halve_shift(self) -> None:
+        point, blocks = self.merit.current, self.blocks
+        muB = self.merit.muB / 2
+        self._set_shift(muB)
+        low = ~self.held & (point.w + muB <= 0)
+        point.w[low] = np.maximum(self._balancing_multipliers(), point.w / 2)[low]
+        self.wE[low] = point.w[low]
+        violated = ~self.held & (point.distance + muB <= 0)
+        self.held |= violated
+        self._move_slacks(violated & self.on_slack, self.form.target[blocks.m :])
+
+    def _balancing_multipliers(self) -> Vector:
+        """For each bound, the w that would make its entry of g - C'u vanish."""
+        blocks = self.blocks
+        return self.merit.current.w + blocks.bound_sign * self.merit.stationarity[blocks.bound_index]
+
+    def _move_slacks(self, bounds: Vector, values: Vector) -> None:
+        point = self.merit.current
+        point.p[self.blocks.bound_index[bounds]] = values[bounds]
+        self.form.measure_distances(point)
+        self.merit.measure()
+
+    def _on_rows(self, values: Vector) -> Vector:
+        """For each bound, the entry of `values` on the row of its slack; 0 for a bound on x."""
+        blocks = self.blocks
+        return np.concatenate((np.zeros(blocks.n), values[blocks.slack_rows]))[blocks.bound_index]
+
+    def _release(self) -> None:
+        if not self.held.any():
+            return
+        point, blocks, muB = self.merit.current, self.blocks, self.merit.muB
+        change = self._on_rows(point.residual)
+        back = self.held & (point.distance + blocks.bound_sign * change > -muB)
+        self.held &= ~back
+        point.w[back] = np.maximum(point.w[back], RELEASED_MULTIPLIER)
+        self.wE[back] = np.maximum(self.wE[back], RELEASED_MULTIPLIER)
+        # A slack follows its row inward, but no further than the middle of a range.
+        room = np.bincount(blocks.bound_index, point.distance)[blocks.bound_index]
+        inward = np.minimum(blocks.bound_sign * change, np.where(self.alone, math.inf, room / 2))
+        self._move_slacks(back & self.on_slack, point.p[blocks.bound_index] + blocks.bound_sign * inward)
+
+    # Algorithms 5.3 and 5.5
+
+    def leave_saddle(self) -> bool:
+        return False
+
+    def step(self) -> None:
+        state, merit = self.state, self.merit
+        state.linearize()
+        self._write_d()
+        gradient = self._gradient()
+        if self.radius == 0:
+            self.radius = self._first_radius(gradient)
+        state.engine.prepare(state.pencil, gradient)
+        before = self._value(merit.current, merit.muP), self._value(merit.current, self.muL)
+        residual = self._residual_norm()
+        for state.ls_trials in range(1, MOST_REJECTIONS):
+            answer = state.engine.solve(self.radius)
+            grade = self._grade(answer.step, answer.value, before, residual)
+            if grade:
+                break
+            self.radius = CONTRACTION * min(answer.norm, self.radius)
+            if not self.radius > 1e-100:
+                break
+        if not grade:
+            raise Stop(Status.ACCEPTABLE if self.termination.acceptable() else Status.STEP_TOO_SMALL)
+        state.radius, state.regularization_size = self.radius, answer.multiplier
+        state.alpha_pr, state.alpha_du, state.d_norm = 1.0, 1.0, _largest(answer.step[: self.blocks.n])
+        if grade == 2:
+            self.radius = max(self.radius, EXPANSION * answer.norm)
+        merit.swap()
+        self._reset_slacks(self.muL if self.muL_sufficed else merit.muP)
+
+    def _first_radius(self, gradient: Vector) -> float:
+        """The length of the step from the first shift that makes the model convex (Algorithm 5.5)."""
+        pencil, sigma = self.state.pencil, 0.0
+        while self.state.uses_factors and sigma < 1e20:
+            if (factor := pencil.factor(sigma)) is not None:
+                return pencil.m_norm(factor.solve(gradient)) or 1.0
+            sigma = max(FIRST_SHIFT, SHIFT_GROWTH * sigma)
+        return pencil.m_norm(pencil.m_solve(gradient)) or 1.0
+
+    def _grade(self, step: Vector, model: float, before: tuple[float, float], residual: float) -> int:
+        """0 for a rejected step, 1 for a successful one, 2 for a very successful one."""
+        merit, old, new, barred = self.merit, self.merit.current, self.merit.trial, ~self.held
+        new.vector[:] = old.vector + step
+        new.p[self.form.fixed] = old.p[self.form.fixed]
+        self.form.measure_distances(new)
+        for was, now in ((old.distance, new.distance), (old.w, new.w)):  # (5.46)
+            if not ((now + merit.muB) >= (1 - BOUNDARY_FRACTION) * (was + merit.muB))[barred].all():
+                return 0
+        if not self.form.evaluate(new):
+            return 0
+        self.form.measure_distances(new)
+        after = self._value(new, merit.muP), self._value(new, self.muL)
+        rounding = 10 * math.ulp(before[0])
+        decreases = [b - a + rounding for b, a in zip(before, after, strict=True)]
+        self.muL_sufficed = decreases[1] >= -ETA[0] * model
+        grade = sum(max(decreases) >= -eta * model for eta in ETA)  # (5.44)
+        if grade < 2 and all(a < max(b, M_MAX) for b, a in zip(before, after, strict=True)):  # (5.43)
+            allowed = min(residual, self.F_max)
+            reached = self._trial_residual_norm(ETA_F[0] * allowed)
+            if reached < ETA_F[0] * allowed:
+                self.F_max *= ETA_F[0]
+                grade = max(grade, 1 + (reached < ETA_F[1] * allowed))
+        return grade
+
+    def _trial_residual_norm(self, limit: float) -> float:
+        """|F| at the trial point, or a lower bound on it that is at least `limit`."""
+        merit, form = self.merit, self.form
+        norm = _largest(self._dual_residual(merit.trial)[0])
+        if norm >= limit:
+            return norm
+        kept = [(array, array.copy()) for array in (form.gradient, self.blocks.j_values)]
+        merit.swap()
+        try:
+            finite = form.differentiate(merit.current)
+            merit.measure()
+            return max(norm, _largest(merit.stationarity)) if finite else math.inf
+        finally:
+            merit.swap()
+            for array, values in kept:
+                array[:] = values
+            merit.measure()
+
+    def _reset_slacks(self, mu: float) -> None:
+        """Line 12 of Algorithm 5.3, for slacks with one bound: with two, M need not fall."""
+        merit, point, blocks = self.merit, self.merit.current, self.blocks
+        sign = blocks.bound_sign
+        change = self._on_rows(point.residual - mu * (merit.y_estimate - point.y / 2))
+        change -= mu * sign * (point.w / 2 + merit.muB)
+        inward = self.on_slack & self.alone & ~self.held & (sign * change > 0)
+        self._move_slacks(inward, point.p[blocks.bound_index] + change)
