@@ -1,4 +1,5 @@
 cimport numpy as cnp
+from libc.math cimport sqrt
 
 
 cdef class Triplets:
@@ -16,3 +17,8 @@ cdef class Graph:
 cdef class Elimination:
     cdef readonly cnp.ndarray order, parent, below
     cdef readonly double nonzeros, flops
+
+
+cdef inline int dense_degree(int n) noexcept nogil:
+    """A node with more neighbours than this is ordered last, unexamined, or the work would be quadratic."""
+    return max(16, <int>(10 * sqrt(n)))

@@ -10,7 +10,7 @@ cimport numpy as cnp
 from libc.math cimport sqrt
 from libc.string cimport memcpy
 
-from linalg._ldl.graph cimport Graph
+from linalg._ldl.graph cimport Graph, dense_degree
 from linalg._ldl.support cimport Pulse, beat, checked_ints, ints, kept_ints, new_ints
 
 cnp.import_array()
@@ -266,7 +266,7 @@ def minimum_degree(Graph graph not None, cnp.ndarray weights, cnp.ndarray last, 
     """
     cdef QuotientGraph g = QuotientGraph.__new__(QuotientGraph)
     cdef int n = graph.n, i, q, free = 0, held = 0 if last is None else len(last)
-    cdef int dense = max(16, <int>(10 * sqrt(n)))
+    cdef int dense = dense_degree(n)
     cdef int* weight = NULL if weights is None else checked_ints(weights, n)
     cdef int* tail = NULL if last is None else checked_ints(last, held)
     cdef Pulse pulse = Pulse(0, <void*>checkpoint)
