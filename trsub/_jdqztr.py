@@ -22,6 +22,8 @@ class Jdqztr(Jdtr):
     other is missing, poor, or has just led nowhere. `galerkin_iterations` counts those since `prepare`.
     """
 
+    preconditioner = "incomplete-cholesky"
+
     def prepare(self, pencil: Pencil, g: Vector) -> None:
         super().prepare(pencil, g)
         self._conditions = PetrovGalerkin(self._space)
