@@ -24,8 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     try:
         code = _dispatch(list(sys.argv[1:] if argv is None else argv))
-        if sys.stdout is not None:
-            sys.stdout.flush()
+        print(end="", flush=True)  # unlike sys.stdout.flush(), this allows for there being no stdout
         return code
     except (UsageError, OptionError) as error:
         complain(str(error))
@@ -81,6 +80,6 @@ def _command(argv: list[str]) -> str:
 
 def _discard_unwritable_output() -> None:
     try:
-        sys.stdout.flush()
+        print(end="", flush=True)
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

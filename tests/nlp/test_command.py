@@ -223,3 +223,27 @@ def test_a_closed_pipe_ends_it_quietly(line):
         command = [sys.executable, "-m", "nlp", *line.split()]
         done = subprocess.run(command, stdout=pipe, stderr=subprocess.PIPE, check=False)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_an_nl_file_that_maximises(allshift):
+    header = [
+        "g3 1 1 0",
+        "1 0 1 0 0",
+        "0 1",
+        "0 0",
+        "0 1 0",
+        "0 0 0 1",
+        "0 0 0 0 0",
+        "0 1",
+        "0 0",
+        "0 0 0 0 0",
+    ]
+    four_x_less_its_square = ["O0 1", "o16", "o5", "v0", "n2", "b", "3", "k0", "G0 1", "0 4"]
+    Path("hill.nl").write_text("\n".join([*header, *four_x_less_its_square, ""]))
+    code, out, _ = allshift("solve hill.nl --json")
+    result = strict_json(out)
+    assert code == 0
+    assert [*result["x"], result["obj_val"]] == pytest.approx([2, 4])
+
+    assert allshift("hill -AMPL print_level=0")[0] == 0
+    assert Path("hill.sol").exists()
