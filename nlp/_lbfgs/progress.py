@@ -14,7 +14,9 @@ from nlp._model import Point
 def user_point(evaluator: Evaluator, here: Iterate) -> Point:
     n, scale = here.x.size, evaluator.f_scale
     rows = evaluator.model.cl + here.residual
-    return Point(evaluator.unscaled(here.x), here.f / scale, rows, here.multipliers / scale, *np.zeros((2, n)))
+    return Point(
+        evaluator.unscaled(here.x), here.f / scale, rows, here.multipliers / scale, *np.zeros((2, n))
+    )
 
 
 class LbfgsProgress:

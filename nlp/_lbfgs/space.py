@@ -97,23 +97,32 @@ class Equalities(Space):
         self._allowed = 1e-4 * tolerance * np.minimum(projection.row_norms, 1.0)
         #: What the last correction could not remove, in multiples of that.
         self._floor = 0.0
+        self._anchor_below = 0.0
 
     def _user_residual(self, x: Vector) -> Vector:
         model = self.evaluator.model
         return self.evaluator.required("constraints", x, model.m) - model.cl
 
     def enter(self, x: Vector) -> Trial:
-        # b inherits the rounding errors of A x, so take it again once a far-off start has come near.
-        for _ in range(2):
-            residual = self._user_residual(x)
-            self.b = self.A @ x - residual
-            if self._excess(residual) <= 1:
-                break
-            x, residual = self._correct(x, residual)
-        return Trial(x, self.evaluator.objective(x), residual)
+        residual = self._anchor(x)
+        if self._excess(residual) > 1:
+            x = self._correct(x, residual)[0]
+        return self.trial(x)
+
+    def _anchor(self, x: Vector) -> Vector:
+        """Take b from the user's rows at x, and return the residual there."""
+        residual = self._user_residual(x)
+        self.b = self.A @ x - residual
+        # b inherits the rounding errors of A x, so it is taken again if a far-off start comes near.
+        size = math.sqrt(x @ x)
+        self._anchor_below = 1e-2 * size if self._excess(_EPS * size * self.projection.row_norms) > 1 else 0.0
+        return residual
 
     def trial(self, x: Vector) -> Trial:
-        residual = self.A @ x - self.b
+        stale = self._anchor_below and math.sqrt(x @ x) < self._anchor_below
+        residual = self._anchor(x) if stale else self.A @ x - self.b
+        if stale:
+            self._floor = 0.0
         self._floor *= 0.9
         if drifted := self._excess(residual) > max(1.0, 4 * self._floor):
             self._corrections += 1
