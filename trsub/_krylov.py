@@ -186,7 +186,9 @@ class KrylovSearch:
         refuted = pencil.indefinite_up_to >= threshold
         # Conjugate gradients that meet no negative curvature cannot shrink the part of their right-hand
         # side that has it, and a random vector's part is under r / sqrt(n) with a chance of about r.
-        unlikely = min(math.sqrt(tolerance), 0.1) / math.sqrt(pencil.size)
+        # With no gradient the probe is all that there is, and so must be sure.
+        chance = math.sqrt(tolerance if slack > 0.0 else min(tolerance, 1e-8))
+        unlikely = chance / math.sqrt(pencil.size)
         while probe.k or not probe.exhausted:
             if probe.k:
                 ritz = self.leftmost(probe)

@@ -45,6 +45,7 @@ class MoreSorensen(Engine):
         self._point = (-1.0, g, 0.0, 0.0)
         #: The least shift known to be definite, and a lower bound on all that are.
         self._definite, self._pole = math.inf, -math.inf
+        self._fall = 0.55
 
     def solve(self, radius: float) -> Step:
         pencil, settings = self._pencil, self.settings
@@ -62,6 +63,7 @@ class MoreSorensen(Engine):
             if factor is None:
                 lower = max(lower, sigma, pencil.indefinite_up_to)
                 failures += 1
+                self._fall = 0.7
                 proposal = self._after_failure(lower, upper, failures, radius)
             else:
                 failures = 0
@@ -173,8 +175,11 @@ class MoreSorensen(Engine):
         step = self._along(z, 1.0, gap, radius, tolerance, step)
         # Far enough above the pole to be definite, and near enough to pass the test in `_along`.
         pole = max(sigma - least_gap, lower)
-        margin = 0.5 * tolerance * pole + max(0.5 * negligible, 1e-4 * sigma if pole == 0.0 else 0.0)
-        proposal = max(newton, pole + max(margin, 8.0 * EPSILON * sigma))
+        proposal = max(newton, pole + max(0.5 * (tolerance * pole + negligible), 8.0 * EPSILON * sigma))
+        if sigma - least_gap <= pencil.indefinite_up_to or pole == 0.0:
+            # z says nothing of the pole. Fall, and ever faster while that succeeds, for H may be singular.
+            self._fall *= self._fall
+            proposal = max(proposal, lower + max(self._fall, 1e-4) * (sigma - lower))
         if proposal >= sigma:
             proposal = 0.5 * (lower + sigma)
         return step, proposal, lower, sigma
@@ -200,7 +205,8 @@ class MoreSorensen(Engine):
             residual = math.sqrt(max((size - quotient) * (size + quotient), 0.0))
             if residual <= 0.1 * tolerance * size:
                 break
-        gap = quotient / size / size
+        # Rounded up, since sigma - gap must bound the pole from below even where sigma dwarfs it.
+        gap = (1.0 + 1e-9) * quotient / size / size
         memory.vector = z
         return z, gap, 1.0 / (size + residual)
 

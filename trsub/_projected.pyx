@@ -8,21 +8,15 @@ from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemv
 from scipy.linalg.cython_lapack cimport dsyevd, dsygvd
 
+from linalg._buffers cimport data, zeros
+
 import numpy as np
 
 cnp.import_array()
 
 
-cdef inline double* data(cnp.ndarray array) noexcept:
-    return <double*> cnp.PyArray_DATA(array)
-
-
 cdef inline cnp.ndarray doubles(object values):
     return cnp.PyArray_FROM_OTF(values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
-
-
-cdef inline cnp.ndarray new_vector(cnp.npy_intp size):
-    return cnp.PyArray_ZEROS(1, &size, cnp.NPY_DOUBLE, 0)
 
 
 cdef inline double dot(int n, const double* u, const double* v) noexcept nogil:
@@ -98,7 +92,7 @@ def solve_dense(H, g, double radius, M=None):
     if gradient.shape[0] > 16000:
         raise ValueError("the subproblem is too large for a dense eigendecomposition")
     cdef int n = gradient.shape[0], one = 1, info = 0, i
-    cdef cnp.ndarray hessian = square(H, n, "H"), y = new_vector(n)
+    cdef cnp.ndarray hessian = square(H, n, "H"), y = zeros(n)
     cdef cnp.ndarray metric = None if M is None else square(M, n, "M")
     if n == 0:
         return y, 0.0, 0.0
@@ -251,7 +245,7 @@ cdef Root solve_unit_ball(
 ) noexcept nogil:
     """Safeguarded Newton iteration for the least s >= floor with K(s) semidefinite and y'By <= 1."""
     cdef double largest = -INFINITY, least = INFINITY, spread = 0.0, lo, hi = INFINITY, safe, grain
-    cdef double square = 0.0, newton, solved_at = INFINITY
+    cdef double square = 0.0, newton, solved_at = INFINITY, beyond = 0.0
     cdef bint floor_open, risen = False, singular = False
     cdef int i, j, _
     cdef Root root
@@ -298,6 +292,13 @@ cdef Root solve_unit_ball(
                 lo, floor_open, risen = s, False, True
             else:
                 lo, floor_open = s, False
+        elif a.inverted and s > 0.0:
+            # T has lost its definiteness to rounding. Report this s, so that the caller moves its shift.
+            if solved_at < INFINITY:
+                beyond = s
+                break
+            s = 0.0
+            continue
         elif risen:
             break
         else:
@@ -335,6 +336,8 @@ cdef Root solve_unit_ball(
         memcpy(z, y, a.k * sizeof(double))
         root.energy += reach_boundary(a, y, z, By, 1)
     root.square = metric_times(a, y, By)
+    if beyond > 0.0:
+        root.s = beyond
     return root
 
 
@@ -359,7 +362,7 @@ def solve_band(
     cdef Band a
     a.T, a.k, a.width, a.stride, a.inverted = data(T), k, T.shape[1] - 1, T.shape[1], shift is not None
     cdef double mu = shift if a.inverted else 0.0, residual = 0.0, entry, length
-    cdef cnp.ndarray solution = new_vector(k), work = new_vector(k * (a.stride + 3))
+    cdef cnp.ndarray solution = zeros(k), work = zeros(k * (a.stride + 3))
     cdef double* y = data(solution)
     cdef double* scaled = data(work)
     cdef const double* b_data = data(b)

@@ -17,7 +17,7 @@ EPSILON = sys.float_info.epsilon
 class Memory:
     """What an engine carries from one subproblem to the next."""
 
-    __slots__ = ("_rng", "_seed", "multiplier", "pole", "radius", "vector")
+    __slots__ = ("_rng", "_seed", "multiplier", "peak", "pole", "radius", "vector")
 
     def __init__(self, settings: Settings) -> None:
         self._seed = settings.seed
@@ -26,31 +26,32 @@ class Memory:
         self.multiplier = self.radius = 0.0
         #: The last estimate of minus the leftmost eigenvalue, where that was negative.
         self.pole = 0.0
+        #: A fading maximum of the poles, which can swing tenfold from one iterate to the next.
+        self.peak = 0.0
         #: The last estimate of the leftmost eigenvector.
         self.vector: Vector | None = None
 
     def fit(self, pencil: Pencil) -> None:
-        """Forget what was learnt on a problem of another size."""
+        """Forget a vector from a problem of another size."""
         if self.vector is not None and self.vector.size != pencil.size:
-            self.multiplier, self.pole, self.vector = 0.0, 0.0, None
+            self.vector = None
 
     def note(self, multiplier: float, radius: float, pole: float) -> None:
         self.multiplier, self.radius, self.pole = multiplier, radius, min(pole, multiplier)
+        self.peak = max(self.pole, 0.6 * self.peak)
 
     def guess(self, pencil: Pencil, g: Vector, radius: float, safety: float) -> float:
-        """A positive guess at the multiplier, and at least `safety` times the last pole."""
+        """A positive guess at the multiplier, and at least `safety` times the recent poles."""
         if self.multiplier:
-            guess = self.pole + (self.multiplier - self.pole) * self.radius / radius
+            guess = self.pole + (self.multiplier - self.pole) * min(self.radius / radius, 100.0)
         else:
             guess = cold_shift(pencil, g, radius, self)
-        return max(guess, safety * self.pole, 2.0 * pencil.indefinite_up_to)
+        return max(guess, safety * self.peak, 2.0 * pencil.indefinite_up_to)
 
     def random_gradient(self, pencil: Pencil) -> Vector:
         if self._rng is None:
             self._rng = np.random.default_rng(self._seed)
-        if hasattr(pencil, "random_gradient"):
-            return pencil.random_gradient(self._rng)
-        return self._rng.standard_normal(pencil.size)
+        return pencil.random_gradient(self._rng)
 
 
 def require_factors(pencil: Pencil, engine: str) -> None:

@@ -13,7 +13,7 @@ from trsub._geometry import cauchy_step
 from trsub._krylov import KrylovSearch
 from trsub._lanczos import BASIS_BYTES, BandLanczos, Operators
 from trsub._progress import Callback
-from trsub._shift import EPSILON, Memory, gradient_term, raised_shift, require_factors
+from trsub._shift import EPSILON, Memory, curvature_scale, gradient_term, raised_shift, require_factors
 from trsub._validation import check_count, check_shift, check_vector
 
 _MAX_ITER = 2000
@@ -68,11 +68,11 @@ class Sigltr(Engine):
             movable = self._fixed_shift is None and shifts < _MAX_SHIFTS
             until = min(search.iterations + self._patience(), limit) if movable else limit
             converged = self._run(search, radius, until)
-            converged = converged and not (movable and self._has_lost_digits(search))
+            converged = converged and not self._has_lost_digits(search, radius)
             step = search.step(radius, converged)
             if converged or best is None or step.value < best.value:
                 best = step
-            if converged or search.iterations >= limit:
+            if converged or search.iterations >= limit or not movable:
                 break
             search = self._moved(search)
         assert best is not None
@@ -165,15 +165,17 @@ class Sigltr(Engine):
         digits = -math.log10(max(self.settings.boundary_tolerance, EPSILON))
         return self._block_size * int(10.0 + 2.0 * digits + 2.0 * min(self._pencil.factor_cost(), 500.0))
 
-    def _has_lost_digits(self, search: KrylovSearch) -> bool:
+    def _has_lost_digits(self, search: KrylovSearch, radius: float) -> bool:
         """Whether the shift is so far from the multiplier that rounding in I + (sigma - mu) T matters."""
         estimate, mu, lanczos = search.estimate, self._factor.sigma, search.lanczos
-        allowed = max(self.settings.boundary_tolerance / (100.0 * EPSILON), 1e3)
-        if estimate.norm == 0.0:
-            return False
+        allowed = min(max(self.settings.boundary_tolerance / (100.0 * EPSILON), 1e3), 1e10)
         if estimate.multiplier > mu:
-            return bool((estimate.multiplier - mu) * lanczos.T[: lanczos.k, 0].max() > allowed)
-        return mu * estimate.norm * estimate.norm > -2.0 * allowed * estimate.value
+            return bool((estimate.multiplier - mu) * lanczos.T[: lanczos.k, 0].max(initial=0.0) > allowed)
+        if mu * radius * radius <= -2.0 * allowed * estimate.value:
+            return False
+        return mu * estimate.norm**2 > -2.0 * allowed * estimate.value or (
+            mu > 1e3 * curvature_scale(self._pencil, self._g, self._memory)
+        )
 
     def _moved(self, search: KrylovSearch) -> KrylovSearch:
         """A search at a shift nearer to the multiplier."""
