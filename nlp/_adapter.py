@@ -14,6 +14,9 @@ from linalg._types import Indices, Vector
 Pattern = tuple[Indices, Indices]
 Shape = tuple[int, ...]
 
+#: The pattern given for a Jacobian with no entries, since `Problem`, like cyipopt's, refuses an empty one.
+ONE_ZERO: Pattern = np.zeros(1, dtype=np.intp), np.zeros(1, dtype=np.intp)
+
 
 def require(extra: str, module: str) -> Any:
     """Import a module that an extra provides."""
@@ -84,6 +87,7 @@ class CompiledProblem:
     def __init__(self, compiled: Compiled, x0: Any, lb: Any, ub: Any, cl: Any, cu: Any, p: Any) -> None:
         self._compiled = compiled
         self.n, self.m = int(np.prod(compiled.x_shape)), int(np.prod(compiled.g_shape))
+        self._constant = self.m > 0 and compiled.jacobian_pattern[0].size == 0
         if self.m and cl is None and cu is None:
             raise ValueError(f"the {self.m} constraints need cl, cu or both; for equalities give cl=0, cu=0")
         if not self.m and any(np.size(side) for side in (cl, cu) if side is not None):
@@ -117,10 +121,10 @@ class CompiledProblem:
         return self._compiled.constraints(x, self.p)
 
     def jacobian(self, x: Vector) -> Vector:
-        return self._compiled.jacobian(x, self.p)
+        return np.zeros(1) if self._constant else self._compiled.jacobian(x, self.p)
 
     def jacobianstructure(self) -> Pattern:
-        return self._compiled.jacobian_pattern
+        return ONE_ZERO if self._constant else self._compiled.jacobian_pattern
 
     def hessian(self, x: Vector, lagrange: Vector, obj_factor: float) -> Vector:
         assert self._compiled.hessian is not None

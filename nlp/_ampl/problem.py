@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from linalg._types import Indices, Vector
+from nlp._adapter import ONE_ZERO
 from nlp._ampl.header import Header
 from nlp._ampl.tape import Tape
 
@@ -39,7 +40,8 @@ class NlProblem:
         roots, variables = self.tape.jacobian_pattern()
         split = np.searchsorted(roots, 1)
         self._gradient_variables = variables[:split]
-        self._jacobian_pattern = roots[split:] - 1, variables[split:]
+        self._constant = self.m > 0 and split == roots.size
+        self._jacobian_pattern = ONE_ZERO if self._constant else (roots[split:] - 1, variables[split:])
 
     def objective(self, x: Vector) -> float:
         return float(self.tape.evaluate(x)[0])
@@ -53,6 +55,8 @@ class NlProblem:
         return self.tape.evaluate(x)[1:]
 
     def jacobian(self, x: Vector) -> Vector:
+        if self._constant:
+            return np.zeros(1)
         first = self._gradient_variables.size
         return self.tape.jacobian(x, first, first + self._jacobian_pattern[0].size)
 
