@@ -45,6 +45,7 @@ class Callbacks:
         self._hessian_structure = _callback(owner, "hessianstructure") if self._hessian else None
         self._hessian_vector = _callback(owner, "hessian_vector")
         self.intermediate = _callback(owner, "intermediate")
+        self.parameter_derivatives = getattr(owner, "parameter_derivatives", None)
         self.second_order = self._hessian is not None or self._hessian_vector is not None
 
         self._structures = self._ask_structures()

@@ -6,7 +6,7 @@ import contextlib
 import math
 import operator
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from nlp._front.driver import Driver
 from nlp._front.inputs import Sides, side, vector
 from nlp._model import Progress, Start
 from nlp._status import Status, Stop
+
+if TYPE_CHECKING:
+    from nlp._sensitivity import Sensitivity
 
 
 class _FromDriver:
@@ -73,6 +76,7 @@ class Problem:
         )
         callbacks = Callbacks(self if problem_obj is None else problem_obj, n, m, context)
         self.__intermediate = callbacks.intermediate
+        self.__parameter_derivatives = callbacks.parameter_derivatives
         self.__driver = Driver(callbacks, context)
         self.__progress: Progress | None = None
         self.__closed = False
@@ -137,6 +141,15 @@ class Problem:
         observer = None if self.__intermediate is None else self.__observe
         info = self.__driver.solve(start, warm_start is not None, observer)
         return info["x"], info
+
+    def sensitivity(self) -> Sensitivity:
+        """The derivatives of the latest solution with respect to the bounds and the parameters.
+
+        Warns with `SensitivityWarning` if they are not unique.
+        """
+        from nlp._sensitivity import of_latest_solve
+
+        return of_latest_solve(self.__driver, self.__parameter_derivatives)
 
     def get_current_iterate(self, scaled: bool = False) -> dict[str, Vector] | None:
         """Inside `intermediate`: x, g, mult_g, mult_x_L and mult_x_U. In other callbacks: None."""
