@@ -6,6 +6,7 @@ from typing import Protocol
 
 from linalg._types import Checkpoint
 from nlp._front.context import Context, Source
+from nlp._interior import InteriorMethod
 from nlp._model import Model, Monitor, Outcome, Start
 from nlp._options import Options
 from nlp._options.values import OptionError
@@ -46,6 +47,4 @@ def create(algorithm: str, model: Model, source: Source) -> Method:
         from nlp._lbfgs import LbfgsMethod
 
         return LbfgsMethod(model, source.matrix())
-    from nlp._interior import InteriorMethod
-
     return InteriorMethod(model)

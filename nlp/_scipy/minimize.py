@@ -46,7 +46,7 @@ def minimize(
     options: Mapping[str, Any] | None = None,
     **more_options: Any,
 ) -> OptimizeResult:
-    """Minimise fun(x, *args), with the arguments that `scipy.optimize.minimize` takes for trust-constr and SLSQP.
+    """Minimise fun(x, *args), with the arguments of `scipy.optimize.minimize` for trust-constr and SLSQP.
 
     It also serves as that function's `method`. Options, in `options` or as keywords, may be SciPy's or
     this solver's, and `warm_start` may be an earlier result. `success` means status 0, and `info` is the
@@ -132,7 +132,7 @@ def _result(info: dict[str, Any], source: Terms, context: Context, evaluate: boo
 
 
 def _state(point: Point, residual: Vector, count: int, source: Terms, context: Context) -> OptimizeResult:
-    """What a result and a callback's argument share. As in trust-constr, the bounds follow the constraints."""
+    """What a result and a callback's argument share. As in trust-constr, the bounds come last."""
     values, multipliers = (
         [point.g[place] for place in source.places],
         [point.mult_g[place] for place in source.places],

@@ -101,15 +101,14 @@ class IpoptProblemWrapper:
     """
 
     def __init__(
-        self, fun: Callable[..., Any], args: Any = (), kwargs: Mapping[str, Any] | None = None, jac: Any = None,
-        hess: Any = None, hessp: Any = None, constraints: Any = (), eps: float = 1e-8, con_dims: Any = (),
-        sparse_jacs: Any = (), jac_nnz_row: Any = (), jac_nnz_col: Any = (), hess_tril: Any = None,
-        hess_nnz_row: Any = None, hess_nnz_col: Any = None,
+        self, fun: Callable[..., Any], args: Any = (), kwargs: Mapping[str, Any] | None = None,
+        jac: Any = None, hess: Any = None, hessp: Any = None, constraints: Any = (), eps: float = 1e-8,
+        con_dims: Any = (), sparse_jacs: Any = (), jac_nnz_row: Any = (), jac_nnz_col: Any = (),
+        hess_tril: Any = None, hess_nnz_row: Any = None, hess_nnz_col: Any = None,
     ) -> None:  # fmt: skip
         args = args if isinstance(args, tuple) else (args,)
-        self._objective = objective_term(
-            fun, jac, hess, hessp, lambda function: Counted(function, args, kwargs or {}), Scheme()
-        )
+        bind = partial(Counted, args=args, kwargs=kwargs or {})
+        self._objective = objective_term(fun, jac, hess, hessp, bind, Scheme())
         self._terms = constraint_terms(constraints, None, Scheme())
         curved = [self._objective, *(term for term in self._terms if term.matrix is None)]
         self._sizes: list[int] = []
