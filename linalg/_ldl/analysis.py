@@ -2,57 +2,62 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 from linalg._ldl.fallback import Feral
 from linalg._ldl.fronts import Fronts
 from linalg._ldl.graph import Elimination, Graph, Triplets
 from linalg._ldl.kernel import Kernel
 from linalg._ldl.matrix import Matrix, Pattern
-from linalg._ldl.minimum_degree import minimum_degree
 from linalg._ldl.multifrontal import Multifrontal
-from linalg._ldl.resources import require_memory, thread_count
+from linalg._ldl.ordering import choose_order
+from linalg._ldl.memory import require_memory
+from linalg._ldl.threads import thread_count
 from linalg._ldl.simplicial import Columns, Simplicial
 from linalg._types import Checkpoint
 
+#: A matrix is dense up to this order, or with more than this share of its entries.
 _DENSE_ORDER = 48
-_DENSE_SHARE = 0.2
-_SIMPLICIAL_FLOPS_PER_ENTRY = 25
-_THREADED_NANOSECONDS = 3e6
+_DENSE_SHARE = 0.3
+#: Below this many flops a column, fronts cost more to set up than they save.
+_SIMPLICIAL_FLOPS = 350
+#: Predicted nanoseconds above which threads are worth starting.
+_THREADED_COST = 1e7
+
+#: The largest entry of L that each method prefers to a delay. Delays can multiply the work, and growth
+#: that is far beyond the usual limits is nearly always mended by one step of refinement.
+_MOST_GROWTH = {"dense": 0.0, "supernodal": 1e13, "pivoting": 1e7}
 
 
 class Analysis:
+    """`methods` are the ways to factor this pattern, each more careful and slower than the one before."""
+
     def __init__(self, triplets: Triplets, checkpoint: Checkpoint | None) -> None:
         n = triplets.n
+        self.methods: tuple[str, ...]
+        self._columns: Columns | None = None
+        self._fronts: Fronts | None = None
         graph = Graph(triplets) if n > _DENSE_ORDER else None
         if graph is None or graph.edges > _DENSE_SHARE * n * n / 2:
-            self.method, self._elimination = "dense", None
+            self._elimination: Elimination | None = None
+            self.methods = ("dense",)
             self.nonzeros, self.flops = n * (n + 1) // 2, n * (n + 1) * (2 * n + 1) / 6
             self.pattern = Pattern(triplets, None)
-            return
-        self._elimination = best = Elimination(graph, minimum_degree(graph, None, None, checkpoint))
-        self.nonzeros, self.flops = int(best.nonzeros), best.flops
-        self.method = "simplicial" if best.flops < _SIMPLICIAL_FLOPS_PER_ENTRY * best.nonzeros else "multifrontal"
-        require_memory(8.0 * self.nonzeros)
-        self.pattern = Pattern(triplets, best.order)
-
-    @cached_property
-    def _columns(self) -> Columns:
-        return Columns(self.pattern, self._elimination)
-
-    @cached_property
-    def _fronts(self) -> Fronts:
-        return Fronts(self.pattern, self._elimination)
+        else:
+            self._elimination = best = choose_order(triplets, graph, checkpoint)
+            del graph
+            self.methods = ("simplicial" if best.flops < _SIMPLICIAL_FLOPS * n else "supernodal", "pivoting", "feral")
+            self.nonzeros, self.flops = int(best.nonzeros), best.flops
+            require_memory(8 * best.nonzeros)
+            self.pattern = Pattern(triplets, best.order)
 
     def kernel(self, method: str, matrix: Matrix) -> Kernel:
-        if method == "simplicial":
-            require_memory(20.0 * self.nonzeros)
-            return Simplicial(matrix, self._columns)
         if method == "feral":
-            require_memory(24.0 * self.nonzeros)
+            require_memory(24 * self.nonzeros)
             return Feral(matrix)
-        fronts = self._fronts
+        if method == "simplicial" and self._elimination is not None:
+            require_memory(20 * self.nonzeros)
+            self._columns = self._columns or Columns(self.pattern, self._elimination)
+            return Simplicial(matrix, self._columns)
+        fronts = self._fronts = self._fronts or Fronts(self.pattern, self._elimination)
         require_memory(8 * (fronts.stored + fronts.workspace))
-        if fronts.cost > _THREADED_NANOSECONDS and (threads := thread_count()) > 1:
-            return Multifrontal(matrix, fronts, fronts.share_out(threads))
-        return Multifrontal(matrix, fronts, [[(0, fronts.count - 1)]])
+        threads = thread_count() if fronts.cost > _THREADED_COST else 1
+        return Multifrontal(matrix, fronts, threads, _MOST_GROWTH[method])

@@ -69,6 +69,18 @@ cdef class Dissection:
                     best, ratio[0] = k, value
         return best
 
+    cdef int choose_cut(self, int total) noexcept nogil:
+        """Search again from the far end of the last search, unless that one cuts better. Returns a level."""
+        cdef int level, root = self.queue[0]
+        cdef double first, second
+        self.best_level(total, &first)
+        self.search(self.queue[total - 1])
+        level = self.best_level(total, &second)
+        if first < second:
+            self.search(root)
+            level = self.best_level(total, &first)
+        return level
+
     cdef bint leads_on(self, int i) noexcept nogil:
         cdef int q
         for q in range(self.graph.start[i], self.graph.start[i + 1]):
@@ -77,11 +89,10 @@ cdef class Dissection:
         return False
 
 
-def separators(Graph graph not None, int leaf, checkpoint, int tries=2):
+def separators(Graph graph not None, int leaf, checkpoint):
     """The nodes that cut the graph into pieces of at most `leaf` nodes, in the order to eliminate them."""
     cdef Dissection d = Dissection.__new__(Dissection)
-    cdef int n = graph.n, i, t, k, root, total, first = n, pending = 0, best_root, _attempt
-    cdef double ratio, best
+    cdef int n = graph.n, i, t, k, root, total, first = n
     cdef Pulse pulse = Pulse(0, <void*>checkpoint)
     cdef list scratch = []
     cdef cnp.ndarray result = new_ints(n)
@@ -99,16 +110,7 @@ def separators(Graph graph not None, int leaf, checkpoint, int tries=2):
             while not settled[i] and d.base < REMOVED // 2:
                 total, k = d.search(i), -1
                 if total > leaf:
-                    best, best_root = INFINITY, -1
-                    for _attempt in range(tries):
-                        root = d.queue[total - 1]
-                        d.search(root)
-                        k = d.best_level(total, &ratio)
-                        if ratio <= best:
-                            best, best_root = ratio, root
-                    if best_root != root:
-                        d.search(best_root)
-                        k = d.best_level(total, &ratio)
+                    k = d.choose_cut(total)
                 for t in range(total):
                     root = d.queue[t]
                     if k < 0:

@@ -22,7 +22,7 @@ cdef class Fronts:
     cdef int* place  # for an entry of the matrix, its row's position in its column's front
     cdef list arrays
 
-    cdef int group(self, int* parent, int* below, int* mate, int* front_of) except -1
+    cdef int group(self, int* parent, int* below, int* front_of) except -1
     cdef void link(self) noexcept
     cdef int list_rows(self, int* front_of) except -1
     cdef void locate(self, int* position) noexcept

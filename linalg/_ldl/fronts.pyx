@@ -27,12 +27,9 @@ cdef inline double front_cost(double p, double c) noexcept nogil:
 
 @cython.final
 cdef class Fronts:
-    """Fronts in postorder. With no elimination tree there is one, and the factorisation is dense.
+    """Fronts in postorder. With no elimination tree there is one, and the factorisation is dense."""
 
-    `mates` gives for each of the caller's rows another that should share its front, or -1.
-    """
-
-    def __cinit__(self, Pattern pattern not None, Elimination elimination, cnp.ndarray mates=None):
+    def __cinit__(self, Pattern pattern not None, Elimination elimination):
         cdef int n = pattern.n, j
         self.pattern, self.arrays = pattern, []
         if elimination is None:
@@ -48,16 +45,14 @@ cdef class Fronts:
             return
         cdef list scratch = []
         cdef int* front_of = kept_ints(scratch, n)
-        cdef int* mate = NULL if mates is None else checked_ints(mates, n)
-        self.group(checked_ints(elimination.parent, n), checked_ints(elimination.below, n), mate, front_of)
+        self.group(checked_ints(elimination.parent, n), checked_ints(elimination.below, n), front_of)
         self.link()
         self.list_rows(front_of)
         self.locate(front_of)
 
-    cdef int group(self, int* parent, int* below, int* mate, int* front_of) except -1:
+    cdef int group(self, int* parent, int* below, int* front_of) except -1:
         """Merge each run of nested columns, and then each child into its parent where that is cheaper."""
         cdef int n = self.pattern.n, j, above, f
-        cdef int* order = self.pattern.order
         cdef list scratch = []
         cdef int* top = kept_ints(scratch, n)
         cdef int* pivots = kept_ints(scratch, n)
@@ -65,9 +60,7 @@ cdef class Fronts:
         for j in range(n - 1, -1, -1):
             above = parent[j]
             top[j] = j
-            if above >= 0 and (
-                (above == j + 1 and below[j] == below[above] + 1) or (mate and mate[order[j]] == order[above])
-            ):
+            if above == j + 1 and below[j] == below[above] + 1:
                 top[j] = top[above]
             pivots[top[j]] += 1
         for j in range(n):

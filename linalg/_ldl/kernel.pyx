@@ -1,7 +1,7 @@
 """What every way of factoring shares: solves in the caller's order, with iterative refinement."""
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from linalg._ldl.matrix cimport Matrix
@@ -13,17 +13,18 @@ from linalg._ldl.matrix import real_array
 
 cnp.import_array()
 
+
+cdef extern from "loops.h" nogil:
+    double largest_magnitude(const double* x, Py_ssize_t count)
+
+
 cdef enum:
     MOST_STEPS = 8
     BATCH = 8  # right-hand sides that share one pass over the factor
 
 
-cdef bint all_finite(double* x, int n) noexcept nogil:
-    cdef int i
-    for i in range(n):
-        if not fabs(x[i]) < INFINITY:
-            return False
-    return True
+cdef bint is_slight(double* correction, double* x, int n) noexcept nogil:
+    return largest_magnitude(correction, n) < 1e-6 * largest_magnitude(x, n)
 
 
 cdef class Kernel:
@@ -47,7 +48,7 @@ cdef class Kernel:
         cdef double before, error = self.matrix.residual(b, x, r)
         if error == INFINITY:
             # A right-hand side that is not finite says nothing against the factor.
-            return error if all_finite(b, n) else 0
+            return error if largest_magnitude(b, n) < INFINITY else 0
         for _step in range(MOST_STEPS):
             if error <= tolerance:
                 break
@@ -55,6 +56,10 @@ cdef class Kernel:
             self.apply(r, 1)
             for i in range(n):
                 trial[i] = x[i] + r[i]
+            if error < 1e3 * tolerance and is_slight(r, x, n):
+                # The next correction would be as slight again, so another residual would tell nothing.
+                memcpy(x, trial, n * sizeof(double))
+                return tolerance
             before, error = error, self.matrix.residual(b, trial, r)
             if error >= before:
                 return before

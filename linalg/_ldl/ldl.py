@@ -1,22 +1,25 @@
-"""The factor as its users see it, and the watch that moves it to a more careful method."""
+"""The factor as its users see it, and the watch that repeats it by a more careful method."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from linalg._ldl.analysis import Analysis
 from linalg._ldl.graph import Triplets
 from linalg._ldl.kernel import Kernel
-from linalg._ldl.matrix import Matrix
+from linalg._ldl.matrix import Matrix, real_array
 from linalg._types import Checkpoint, Vector
 
 #: Refinement aims at the first backward error, and a factor that cannot reach the second is repeated.
 _TARGET_ERROR = 1e-10
 _ACCEPTABLE_ERROR = 1e-8
-_MORE_CAREFUL = {"simplicial": "multifrontal", "multifrontal": "feral"}
+#: The relative difference between a matrix and its transpose that is put down to rounding.
+_ASYMMETRY = 1e-10
 
 
 class Inertia(NamedTuple):
@@ -28,7 +31,14 @@ class Inertia(NamedTuple):
 
 
 class LDL:
-    """LDL' factors of the symmetric matrices of order n that share one pattern."""
+    """LDL' factors of symmetric matrices of order n that share one pattern, which is analysed once.
+
+    `rows` and `cols` name each entry once, in either triangle; the values of repeats are summed.
+    `negative` says that the last so many rows form a negative definite diagonal block.
+    `checkpoint` is called now and then during long work, and may raise to abandon it.
+
+    One object serves one thread at a time. Twins and other objects are independent.
+    """
 
     def __init__(
         self, n: int, rows: ArrayLike, cols: ArrayLike, *, negative: int = 0, checkpoint: Checkpoint | None = None
@@ -37,62 +47,122 @@ class LDL:
 
     def _start(self, analysis: Analysis, checkpoint: Checkpoint | None) -> None:
         self.checkpoint = checkpoint
+        #: How many factors had to be repeated by a more careful method.
         self.fallbacks = 0
-        self.method = analysis.method
-        self.inertia: Inertia | None = None
         self._analysis = analysis
         self._matrix = Matrix(analysis.pattern)
-        self._kernel: Kernel = analysis.kernel(self.method, self._matrix)
-        self._complete = False
+        self._kernels = [analysis.kernel(analysis.methods[0], self._matrix)]
+        self._level = 0
+        self._inertia: Inertia | None = None
+        self._held: Kernel | None = None
+
+    @classmethod
+    def from_matrix(cls, matrix: Any, *, negative: int = 0, checkpoint: Checkpoint | None = None) -> LDL:
+        """Analyse and factor a full symmetric matrix: an array, or any of SciPy's sparse kinds."""
+        if not sp.issparse(matrix):
+            matrix = real_array(matrix, "matrix")
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+            raise ValueError(f"matrix must be square, not of shape {matrix.shape}")
+        full = sp.coo_array(matrix)
+        full = sp.csr_array((real_array(full.data, "matrix"), full.coords), shape=full.shape)
+        if not np.isfinite(full.data).all():
+            raise ValueError("matrix has entries that are not finite")
+        root = np.sqrt(abs(full).max(axis=1).toarray().ravel()) if full.nnz else np.empty(0)
+        skew = (full - full.T).tocoo()
+        if (unequal := np.flatnonzero(abs(skew.data) > _ASYMMETRY * root[skew.row] * root[skew.col])).size:
+            i, j = skew.row[unequal[0]], skew.col[unequal[0]]
+            raise ValueError(
+                f"matrix is not symmetric: entry ({i}, {j}) is {full[i, j]}, but ({j}, {i}) is {full[j, i]}. "
+                "For one triangle, use LDL(n, rows, cols).factor(values)"
+            )
+        lower = sp.tril(full, format="coo")
+        ldl = cls(full.shape[0], lower.row, lower.col, negative=negative, checkpoint=checkpoint)
+        ldl.factor(lower.data)
+        return ldl
+
+    @property
+    def inertia(self) -> Inertia | None:
+        """That of the last factor, if any. A solve that has to repeat the factor may correct it."""
+        return self._inertia
+
+    @property
+    def method(self) -> str:
+        """What made the last factor: "dense", "simplicial", "supernodal", "pivoting" or "feral"."""
+        return self._analysis.methods[self._level]
 
     @property
     def factor_flops(self) -> float:
+        """The predicted additions and multiplications of one factor."""
         return self._analysis.flops
 
     @property
     def factor_nonzeros(self) -> int:
+        """The predicted entries of L and D."""
         return self._analysis.nonzeros
 
     def twin(self) -> LDL:
+        """Another factor that shares this one's analysis and has its own numbers."""
         other = LDL.__new__(LDL)
         other._start(self._analysis, self.checkpoint)
         return other
 
     def factor(self, values: ArrayLike, stop_early: bool = False) -> Inertia:
-        finite = self._matrix.load(values)
-        self._complete = False
-        if not finite:
-            self.inertia = Inertia(0, 0, self._matrix.pattern.n)
-            return self.inertia
-        counts = self._kernel.factor(stop_early, self.checkpoint)
-        while counts is None:
-            counts = self._fall_back(stop_early)
-        return self._record(*counts)
+        """Factor the matrix with these values for the pattern's entries, and return its inertia.
 
-    def _fall_back(self, stop_early: bool) -> tuple[int, int, int] | None:
-        self.method = _MORE_CAREFUL.get(self.method, "multifrontal")
-        self._kernel = self._analysis.kernel(self.method, self._matrix)
-        self.fallbacks += 1
-        return self._kernel.factor(stop_early, self.checkpoint)
-
-    def _record(self, positive: int, negative: int, zero: int) -> Inertia:
-        pattern = self._matrix.pattern
-        self._complete = positive + negative + zero == pattern.n
-        if zero and negative < pattern.negative and self._matrix.block_is_negative():
-            lost = min(zero, pattern.negative - negative)
-            negative, zero = negative + lost, zero - lost
-        self.inertia = inertia = Inertia(positive, negative, zero)
-        return inertia
+        With `stop_early` the work may end once the inertia cannot be (n - negative, negative, 0). The
+        counts then sum to less than n. Values that are not finite give (0, 0, n). Neither leaves a factor.
+        """
+        if self._matrix.load(values):
+            return self._factor_from(0, stop_early)
+        self._held, self._level = None, 0
+        self._inertia = Inertia(0, 0, self._analysis.pattern.n)
+        return self._inertia
 
     def solve(self, b: ArrayLike, refine: bool = True) -> Vector:
-        if not self._complete:
-            raise RuntimeError("there is no factor to solve with: none was made, or it stopped early")
-        x = self._kernel.solve(b, _TARGET_ERROR if refine else math.inf)
-        while self._kernel.error > _ACCEPTABLE_ERROR and self.method in _MORE_CAREFUL and not self.inertia.zero:
-            counts = self._fall_back(False)
-            if counts is None:
-                self._record(*self._fall_back(False))
-                break
-            self._record(*counts)
-            x = self._kernel.solve(b, _TARGET_ERROR)
-        return x
+        """The solution for a vector, or for each column of a matrix, as a new array.
+
+        Without `refine` the result is a fixed linear function of b, and its accuracy is not checked.
+        """
+        while (kernel := self._held) is not None:
+            x = kernel.solve(b, _TARGET_ERROR if refine else math.inf)
+            if kernel.error <= _ACCEPTABLE_ERROR or not self._can_improve():
+                return x
+            self.fallbacks += 1
+            self._factor_from(self._level + 1, False)
+        raise RuntimeError(
+            "there is no factor to solve with: factor() was not called, was stopped early, "
+            "or met values that are not finite"
+        )
+
+    def _can_improve(self) -> bool:
+        singular = self._inertia is not None and self._inertia.zero > 0
+        return not singular and self._level + 1 < len(self._analysis.methods)
+
+    def _factor_from(self, level: int, stop_early: bool) -> Inertia:
+        """Factor by the method at `level`, or by the first one after it that has no doubts."""
+        methods, n = self._analysis.methods, self._analysis.pattern.n
+        self._held = self._inertia = None
+        while True:
+            if level == len(self._kernels):
+                self._kernels.append(self._analysis.kernel(methods[level], self._matrix))
+            kernel, self._level = self._kernels[level], level
+            counts = kernel.factor(stop_early, self.checkpoint)
+            if counts is not None:
+                inertia = self._settled(*counts) if counts[2] else Inertia(*counts)
+                # Where growth is let go, a pivot may have been lost in it without being zero.
+                if not (inertia.zero and methods[level] == "supernodal"):
+                    break
+            elif level + 1 == len(methods):
+                self._inertia = Inertia(0, 0, n)
+                return self._inertia
+            level += 1
+            self.fallbacks += 1
+        self._held, self._inertia = kernel if sum(inertia) == n else None, inertia
+        return inertia
+
+    def _settled(self, positive: int, negative: int, zero: int) -> Inertia:
+        """By interlacing, there are as many negative eigenvalues as the negative block has rows, or more."""
+        lost = min(zero, self._analysis.pattern.negative - negative)
+        if lost > 0 and self._matrix.block_is_negative():
+            return Inertia(positive, negative + lost, zero - lost)
+        return Inertia(positive, negative, zero)

@@ -7,9 +7,9 @@
 #include <string.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
-#define VECTORISED static __attribute__((target_clones("arch=x86-64-v3", "default")))
+#define VECTORISED static __attribute__((unused, target_clones("arch=x86-64-v3", "default")))
 #else
-#define VECTORISED static
+#define VECTORISED static inline
 #endif
 
 /* y -= A x, where the entries of x lie `step` apart. */

@@ -26,14 +26,6 @@ cdef struct Node:
     int score, next, previous  # its bucket and its neighbours there; while out of one, a hash chain
 
 
-cdef int MODE = 0
-
-
-def set_mode(int mode):
-    global MODE
-    MODE = mode
-
-
 @cython.final
 cdef class QuotientGraph:
     cdef Node* nodes
@@ -42,8 +34,9 @@ cdef class QuotientGraph:
     cdef int* hashed
     cdef int* follower  # rings of the rows that were merged into one variable
     cdef int* order
-    cdef int n, used, capacity, lowest, placed, remaining, total, widest, mask
+    cdef int n, used, capacity, lowest, placed, remaining, widest, mask
     cdef cnp.int64_t stamp
+    cdef bint by_fill
     cdef list arrays
     cdef cnp.ndarray pool_array
 
@@ -221,16 +214,12 @@ cdef class QuotientGraph:
             node.weight = -node.weight
             inside = pivot.degree - node.weight
             node.degree = min(node.degree + inside, self.remaining - node.weight)
-            if node.score != HELD:
+            if node.score != HELD and self.by_fill:
+                # The root keeps the score within the range of a degree.
                 d, c = node.degree, inside
-                if MODE == 0:
-                    self.insert(i, node.degree)
-                elif MODE == 1:
-                    self.insert(i, <int>sqrt(d * d - c * c))
-                elif MODE == 2:
-                    self.insert(i, <int>sqrt((d * d - c * c) / node.weight))
-                elif MODE == 3:
-                    self.insert(i, <int>sqrt((d * d - c * c) / sqrt(node.weight)))
+                self.insert(i, <int>sqrt((d * d - c * c) / node.weight))
+            elif node.score != HELD:
+                self.insert(i, node.degree)
             self.pool[kept] = i
             kept += 1
         pivot.length = kept - pivot.at
@@ -258,8 +247,8 @@ cdef class QuotientGraph:
         return work
 
 
-def minimum_degree(Graph graph not None, cnp.ndarray weights, cnp.ndarray last, checkpoint):
-    """An order for nodes that stand for `weights` rows each (one, if None).
+def minimum_degree(Graph graph not None, checkpoint, *, cnp.ndarray last=None, bint by_fill=False):
+    """An order by least degree, or by least mean fill (Rothberg and Eisenstat 1998).
 
     The nodes in `last` come after the others, in the order given. Dense nodes come after those, and
     are left out of the graph, where they would make the work quadratic.
@@ -267,12 +256,11 @@ def minimum_degree(Graph graph not None, cnp.ndarray weights, cnp.ndarray last, 
     cdef QuotientGraph g = QuotientGraph.__new__(QuotientGraph)
     cdef int n = graph.n, i, q, free = 0, held = 0 if last is None else len(last)
     cdef int dense = dense_degree(n)
-    cdef int* weight = NULL if weights is None else checked_ints(weights, n)
     cdef int* tail = NULL if last is None else checked_ints(last, held)
     cdef Pulse pulse = Pulse(0, <void*>checkpoint)
     cdef cnp.ndarray order = new_ints(n)
     cdef Node* node
-    g.n, g.stamp, g.arrays, g.order = n, 2, [], ints(order)
+    g.n, g.stamp, g.arrays, g.order, g.by_fill = n, 2, [], ints(order), by_fill
     g.used = graph.start[n]
     g.capacity = g.used + g.used // 2 + 2 * n
     g.pool_array = new_ints(g.capacity)
@@ -285,8 +273,8 @@ def minimum_degree(Graph graph not None, cnp.ndarray weights, cnp.ndarray last, 
         g.follower[i] = i
         node.at, node.length = graph.start[i], graph.start[i + 1] - graph.start[i]
         if node.length <= dense:
-            node.mark, node.weight = 1, max(weight[i], 1) if weight else 1
-            g.remaining += node.weight
+            node.mark = node.weight = 1
+            g.remaining += 1
     for q in range(held):
         if not 0 <= tail[q] < n or g.nodes[tail[q]].score == HELD:
             raise ValueError("the nodes to order last are not distinct nodes of the graph")

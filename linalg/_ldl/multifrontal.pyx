@@ -17,7 +17,8 @@ from linalg._ldl.matrix cimport Matrix
 from linalg._ldl.panel cimport Panel, backward, factor_panel, forward, subtract_product
 from linalg._ldl.support cimport Pulse, beat, kept_doubles, kept_ints
 
-from linalg._ldl.resources import require_memory, run_together
+from linalg._ldl.memory import require_memory
+from linalg._ldl.threads import run_together
 
 cnp.import_array()
 
@@ -42,7 +43,7 @@ cdef struct Store:
     Py_ssize_t used, capacity
 
 cdef struct Space:  # all that one thread writes to
-    Store factor, scratch
+    Store factor, scratch, spill
     Store[2] stacks
     int positive, negative, zero, delays
     char[64] padding  # keeps two threads off one cache line
@@ -114,27 +115,25 @@ cdef class Multifrontal(Kernel):
     cdef Space* spaces
     cdef Factored* done
     cdef double* scale
-    cdef double* gathered
-    cdef int shares
+    cdef double* x  # the vectors of the solve in progress
+    cdef int shares, columns
     cdef bint stop_early, stopped
-    cdef public double most_growth
+    cdef double most_growth
 
-    def __init__(self, Matrix matrix not None, Fronts tree not None, list plan not None):
+    def __init__(self, Matrix matrix not None, Fronts tree not None, int threads, double most_growth):
         cdef int share, f, first, last
         cdef Py_ssize_t room, p
         if tree.pattern is not matrix.pattern:
             raise ValueError("the matrix and the analysis have different patterns")
-        self.tree, self.plan, self.arrays, self.most_growth = tree, plan, [], 1e6
+        cdef list plan = tree.share_out(threads) if threads > 1 else [[(0, tree.count - 1)]]
+        self.tree, self.plan, self.arrays, self.most_growth = tree, plan, [], most_growth
         self.spaces = <Space*>kept_ints(self.arrays, len(plan) * (sizeof(Space) // sizeof(int)))
         self.shares = len(plan)
         self.done = <Factored*>kept_ints(self.arrays, tree.count * (sizeof(Factored) // sizeof(int)))
-        self.scale = kept_doubles(self.arrays, 2 * matrix.pattern.n)
-        self.gathered = self.scale + matrix.pattern.n
+        self.scale = kept_doubles(self.arrays, matrix.pattern.n)
         for share in range(self.shares):
             room = 1
             for first, last in plan[share]:
-                if first < 0 or last >= tree.count:
-                    raise ValueError("the plan names a front that does not exist")
                 for f in range(first, last + 1):
                     self.done[f].space = self.spaces + share
                     p = tree.fronts[f].pivots
@@ -146,6 +145,7 @@ cdef class Multifrontal(Kernel):
         for share in range(self.shares):
             free(self.spaces[share].factor.data)
             free(self.spaces[share].scratch.data)
+            free(self.spaces[share].spill.data)
             free(self.spaces[share].stacks[0].data)
             free(self.spaces[share].stacks[1].data)
 
@@ -310,39 +310,94 @@ cdef class Multifrontal(Kernel):
             zero += self.spaces[share].zero
         return positive, negative, zero
 
-    cdef inline void solve_front(self, int f, double* x, double* local, bint down) noexcept nogil:
-        cdef Front* front = self.tree.fronts + f
-        cdef Factored* done = self.done + f
-        cdef int i, p = done.summed, c = front.border
-        cdef int* names = names_of(done, c)
+    cdef void solve_run(self, int share, int first, int last, bint down) noexcept nogil:
+        """Go up the fronts with L and D, or down them with L'.
+
+        On the way up, what a thread has for rows beyond its subtree goes to its own `spill`.
+        """
+        cdef Py_ssize_t n = self.tree.pattern.n, k
+        cdef int step, f, i, p, c, own, limit = n
+        cdef Front* front = self.tree.fronts + last
+        cdef Factored* done
+        cdef int* names
+        cdef int* border
+        cdef double* x
+        cdef double* local = self.spaces[share].scratch.data
+        cdef double* spill = self.spaces[share].spill.data
+        if share < self.shares - 1:
+            limit = self.tree.rows[front.at + front.pivots - 1]
+        for step in range(last - first + 1):
+            f = last - step if down else first + step
+            front, done = self.tree.fronts + f, self.done + f
+            p, c = done.summed, front.border
+            names, border = names_of(done, c), self.tree.rows + front.at + front.pivots
+            for k in range(self.columns):
+                x = self.x + k * n
+                for i in range(p):
+                    local[i] = x[names[i]]
+                if down:
+                    for i in range(c):
+                        local[p + i] = x[border[i]]
+                    backward(done.space.factor.data + done.at, p + c, done.pivots, local)
+                else:
+                    memset(local + p, 0, c * sizeof(double))
+                    forward(done.space.factor.data + done.at, p + c, done.pivots, local)
+                    own = c
+                    while own and border[own - 1] > limit:
+                        own -= 1
+                        spill[k * n + border[own]] += local[p + own]
+                    for i in range(own):
+                        x[border[i]] += local[p + i]
+                for i in range(p):
+                    x[names[i]] = local[i]
+
+    cdef void pour(self, int share, int root, bint keep) noexcept:
+        """Empty what the subtree at `root` spilled, into x or else away."""
+        cdef Front* front = self.tree.fronts + root
         cdef int* border = self.tree.rows + front.at + front.pivots
-        for i in range(p):
-            local[i] = x[names[i]]
-        for i in range(c):
-            local[p + i] = x[border[i]]
-        if down:
-            backward(done.space.factor.data + done.at, p + c, done.pivots, local)
-        else:
-            forward(done.space.factor.data + done.at, p + c, done.pivots, local)
-            for i in range(c):
-                x[border[i]] = local[p + i]
-        for i in range(p):
-            x[names[i]] = local[i]
+        cdef double* spill = self.spaces[share].spill.data
+        cdef Py_ssize_t i, k, at
+        for k in range(self.columns):
+            for i in range(front.border):
+                at = k * self.tree.pattern.n + border[i]
+                if keep:
+                    self.x[at] += spill[at]
+                spill[at] = 0
+
+    cpdef solve_up(self, int share, checkpoint):
+        cdef int first, last
+        for first, last in self.plan[share]:
+            with nogil:
+                self.solve_run(share, first, last, False)
+
+    cpdef solve_down(self, int share, checkpoint):
+        cdef int first, last
+        for first, last in reversed(<list>self.plan[share]):
+            with nogil:
+                self.solve_run(share, first, last, True)
+
+    cdef void rescale(self) noexcept:
+        cdef Py_ssize_t n = self.tree.pattern.n, i, k
+        for k in range(self.columns):
+            for i in range(n):
+                self.x[k * n + i] *= self.scale[i]
 
     cdef int apply(self, double* x, int columns) except -1:
-        cdef Py_ssize_t n = self.tree.pattern.n, i, k
-        cdef int f
-        with nogil:
-            for k in range(columns):
-                for i in range(n):
-                    x[k * n + i] *= self.scale[i]
-            for f in range(self.tree.count):
-                for k in range(columns):
-                    self.solve_front(f, x + k * n, self.gathered, False)
-            for f in range(self.tree.count - 1, -1, -1):
-                for k in range(columns):
-                    self.solve_front(f, x + k * n, self.gathered, True)
-            for k in range(columns):
-                for i in range(n):
-                    x[k * n + i] *= self.scale[i]
+        cdef int share, threads = self.shares - 1
+        self.x, self.columns = x, columns
+        self.rescale()
+        if threads:
+            for share in range(threads):
+                reserve(&self.spaces[share].spill, <Py_ssize_t>columns * self.tree.pattern.n)
+                for _, root in self.plan[share]:
+                    self.pour(share, root, False)
+            run_together(self.solve_up, threads, None)
+            for share in range(threads):
+                for _, root in self.plan[share]:
+                    self.pour(share, root, True)
+        self.solve_up(threads, None)
+        self.solve_down(threads, None)
+        if threads:
+            run_together(self.solve_down, threads, None)
+        self.rescale()
         return 0

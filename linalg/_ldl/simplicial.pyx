@@ -14,7 +14,7 @@ from linalg._ldl.support cimport Pulse, beat, checked_ints, ints, kept_doubles, 
 cnp.import_array()
 
 # A pivot this small beside the terms that were summed to form it has too few digits left to trust.
-cdef double DOUBTFUL = 1e-13
+cdef double DOUBTFUL = 1e-14
 
 cdef struct Entry:
     int column, at
@@ -80,7 +80,6 @@ cdef class Simplicial(Kernel):
     cdef double* inverse
     cdef double* work
     cdef list arrays
-    cdef public double worst, growth
 
     def __init__(self, Matrix matrix not None, Columns columns not None):
         cdef int n = matrix.pattern.n
@@ -91,6 +90,10 @@ cdef class Simplicial(Kernel):
         self.d = kept_doubles(self.arrays, 3 * <cnp.npy_intp>n)
         self.inverse = self.d + n
         self.work = self.inverse + n
+
+    cdef inline bint is_regularised(self, int j) noexcept nogil:
+        cdef int first = self.matrix.pattern.n - self.matrix.pattern.negative
+        return self.matrix.pattern.order[j] >= first and self.matrix.diagonal[j] < 0
 
     def factor(self, bint stop_early, checkpoint):
         """Counts of positive, negative and zero pivots, or None if a pivot is in doubt."""
@@ -107,7 +110,6 @@ cdef class Simplicial(Kernel):
         cdef double* lower = self.matrix.lower
         cdef double pivot, summed, scaled, term
         cdef bint doubtful = False
-        self.worst = 1
         with nogil:
             memset(work, 0, pattern.n * sizeof(double))
             for j in range(pattern.n):
@@ -124,9 +126,12 @@ cdef class Simplicial(Kernel):
                     for q in range(by_row[t].at + 1, end):
                         work[row[q]] -= l[q] * scaled
                 if not DOUBTFUL * summed < fabs(pivot) < INFINITY:
-                    doubtful = True
-                    break
-                self.worst = min(self.worst, fabs(pivot) / summed)
+                    doubtful = not (summed < INFINITY and self.is_regularised(j))
+                    if doubtful:
+                        break
+                    # This enlarges the negative block by its rounding error, which can only lose a
+                    # positive eigenvalue: a wrong inertia is never made to look right.
+                    pivot = min(pivot, -0.1 * DOUBTFUL * summed)
                 d[j] = pivot
                 self.inverse[j] = scaled = 1 / pivot
                 for q in range(start[j], start[j + 1]):

@@ -1,0 +1,99 @@
+"""Threads for the factorisation: how many, running them together, and waiting so as to be interruptible."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import queue
+import threading
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+from linalg._types import Checkpoint
+
+_MOST_THREADS = 8
+_POLL_SECONDS = 0.05
+
+
+def thread_count() -> int:
+    """The cores this process may run on, within any limit that the environment sets for BLAS."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    settings = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"))
+    return min(cores, _MOST_THREADS, *(int(text) for text in settings if text.isdecimal() and int(text)))
+
+
+class _AbandonedError(Exception):
+    """Ends a thread whose work is no longer wanted."""
+
+
+def run_together(task: Callable[[int, Checkpoint | None], None], count: int, checkpoint: Checkpoint | None) -> None:
+    """Run task(0), ..., task(count - 1) at once. Only the calling thread calls `checkpoint`.
+
+    The threads last for this call alone, so a process can fork at any other time.
+    """
+    errors: list[BaseException] = []
+
+    def give_up_if_failed() -> None:
+        if errors:
+            raise _AbandonedError
+
+    def work(share: int) -> None:
+        try:
+            task(share, give_up_if_failed)
+        except BaseException as error:
+            errors.append(error)
+
+    threads = [threading.Thread(target=work, args=(share,)) for share in range(1, count)]
+    try:
+        for thread in threads:
+            thread.start()
+        task(0, checkpoint)
+        for thread in threads:
+            thread.join(_POLL_SECONDS)
+            while thread.is_alive():
+                if checkpoint is not None:
+                    checkpoint()
+                thread.join(_POLL_SECONDS)
+    except BaseException as error:
+        errors.append(error)
+        for thread in threads:
+            if thread.is_alive():
+                thread.join()
+        raise
+    if errors:
+        raise errors[0]
+
+
+class Aside:
+    """A thread for calls that cannot be interrupted. One that is abandoned is left to finish unheeded."""
+
+    def __init__(self) -> None:
+        self._inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=_serve, args=(self._inbox,), daemon=True)
+        self._thread.start()
+        weakref.finalize(self, self._inbox.put, None).atexit = False
+
+    def is_alive(self) -> bool:
+        return self._thread.is_alive()
+
+    def call(self, task: Callable[[], Any], checkpoint: Checkpoint | None) -> Any:
+        reply: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
+        self._inbox.put((task, reply))
+        while True:
+            with contextlib.suppress(queue.Empty):
+                result, error = reply.get(timeout=_POLL_SECONDS)
+                break
+            if checkpoint is not None:
+                checkpoint()
+        if error is not None:
+            raise error
+        return result
+
+
+def _serve(inbox: queue.SimpleQueue[Any]) -> None:
+    for task, reply in iter(inbox.get, None):
+        try:
+            reply.put((task(), None))
+        except BaseException as error:
+            reply.put((None, error))
