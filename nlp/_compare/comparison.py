@@ -1,0 +1,111 @@
+"""The result of a comparison."""
+
+from __future__ import annotations
+
+import csv
+import html
+import json
+import math
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from nlp._compare import plots, summary, tables
+from nlp._version import __version__
+
+FilePath = str | PathLike[str]
+
+#: Rises when a field is removed or changes its meaning, not when one is added.
+FORMAT_VERSION = 1
+_FORMAT = "allshift-comparison"
+
+#: Every field of a row, with its value where nothing is known.
+BLANK_ROW: dict[str, Any] = {
+    **dict.fromkeys(("problem", "solver", "n", "m", "sense")),
+    **dict.fromkeys(("solved", "claimed"), False),
+    **dict.fromkeys(("saddle", "outside", "objective", "violation", "optimality", *summary.MEASURES)),
+    **dict.fromkeys(("error", "message", "history")),
+}
+
+
+class Comparison:
+    """`rows` has a dict for each problem and solver, in the order in which they were given."""
+
+    def __init__(self, rows: Iterable[dict[str, Any]]) -> None:
+        self.rows = list(rows)
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """For each solver: counts, totals over the problems that all solve, and ratios to the first."""
+        return summary.summarise(summary.by_solver(self.rows))
+
+    def table(self, each: bool = False) -> str:
+        """The summary as text; with `each`, after a line for every row."""
+        if not self.rows:
+            return "No problem was finished."
+        listing = tables.listing(self.rows) if each else tables.failures(self.rows)
+        return "\n\n".join(filter(None, [listing, tables.overview(self.rows)]))
+
+    def to_csv(self, path: FilePath) -> None:
+        """Write the rows, without their histories."""
+        fields = [*(name for name in BLANK_ROW if name != "history"), "format_version"]
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, fields, extrasaction="ignore")
+            writer.writeheader()
+            writer.writerows(row | {"format_version": FORMAT_VERSION} for row in self.rows)
+
+    def to_json(self, path: FilePath) -> None:
+        """Write the rows, with null for any number that is not finite."""
+        header = {"format": _FORMAT, "format_version": FORMAT_VERSION, "allshift_version": __version__}
+        rows = [{name: _finite(value) for name, value in row.items()} for row in self.rows]
+        Path(path).write_text(json.dumps(header | {"rows": rows}, allow_nan=False), encoding="utf-8")
+
+    def plot_profiles(
+        self, path: FilePath | None = None, measures: str | Iterable[str] = ("iterations", "seconds")
+    ) -> Any:
+        """Draw a performance profile for each measure. Returns the Matplotlib figure."""
+        return _saved(plots.profiles(summary.by_solver(self.rows), measures), path)
+
+    def plot_convergence(
+        self, path: FilePath | None = None, problems: str | Iterable[str] | None = None
+    ) -> Any:
+        """Draw the error against the iteration, by default for the first 12 problems. Returns the figure."""
+        return _saved(plots.convergence(summary.by_solver(self.rows), problems), path)
+
+    def __repr__(self) -> str:
+        return self.table()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.table())}</pre>"
+
+
+def read_json(path: FilePath) -> Comparison:
+    """What `Comparison.to_json` wrote."""
+    try:
+        document = json.loads(Path(path).read_text(encoding="utf-8"))
+    except ValueError as error:
+        raise ValueError(f"{path} is not JSON: {error}") from None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise ValueError(f"{path} does not hold a comparison")
+    if (version := document.get("format_version")) != FORMAT_VERSION:
+        raise ValueError(f"{path} has format version {version}, and this allshift reads {FORMAT_VERSION}")
+    rows = document.get("rows")
+    if not isinstance(rows, list) or not all(
+        isinstance(r, dict) and r.keys() >= BLANK_ROW.keys() for r in rows
+    ):
+        raise ValueError(f"{path} is damaged: its rows lack some of their fields")
+    if len({row["problem"] for row in rows}) * len({row["solver"] for row in rows}) != len(rows):
+        raise ValueError(f"{path} is damaged: it does not have one row for each problem and solver")
+    return Comparison(rows)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_finite(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _saved(figure: Any, path: FilePath | None) -> Any:
+    if path is not None:
+        figure.savefig(path, dpi=130)
+    return figure
