@@ -255,8 +255,15 @@ cdef class Blocks:
         c = reals(solution, n + m)
         with nogil:
             memcpy(d, c, n * sizeof(double))
+            if self.slacks:
+                for i in range(m):
+                    d[p + i] = -b[p + i] - e * self.D[i] * c[n + i]
+                for j in range(self.j_count):
+                    d[p + self.ji[j]] += self.J[j] * c[self.jj[j]]
             for j in range(self.slacks):
-                d[n + j] = (d[n + j] + c[n + self.row_of[j]]) / pivot[j]
+                i = self.row_of[j]
+                # An inactive slack's pivot is tiny and would magnify rounding, so its row gives it instead.
+                d[n + j] = d[p + i] if pivot[j] * self.D[i] < 1 else (d[n + j] + c[n + i]) / pivot[j]
             for i in range(m):
                 d[p + i] = -c[n + i] / k
             for j in range(self.bounds):

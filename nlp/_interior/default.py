@@ -54,6 +54,7 @@ class DefaultRules:
         if state.alg_mod:
             state.linearize()
             return
+        self._rescale()
         errors, error, least = self.errors, state.error, self.termination.least_tau
         if state.iter_count == 0:
             self.first_error = max(error, 1.0)
@@ -86,7 +87,31 @@ class DefaultRules:
         scale = max(min(merit.tau, error), least) if state.form.blocks.bounds else max(error, least)
         merit.muP = min(self.penalty_cap, max(T("muPtau", 0.01) * scale, T("muPmin", 1e-9)))
         merit.reshift(T("theta", 0.0) * scale, T("muB", 0.0) * scale)
+        mode = T("lsy", 1)
+        if state.model.m and state.iter_count and (self.search.inconsistent or (mode >= 1 and self.search.trusting) or (mode == 2 and state.alpha_pr < 0.5)):
+            merit.linearize()
+            state.pencil.refresh()
+            blocks = state.form.blocks
+            change = state.pencil.metric_factor().solve_reduced(merit.newton_rhs(0.0, None, 1.0, 1.0, 0.0))
+            merit.current.y[:] += change[blocks.primal : blocks.primal + blocks.m]
+            merit.refresh_row_estimates()
+            merit.measure()
         state.linearize()
+
+    def _rescale(self) -> None:
+        state, merit, form = self.state, self.merit, self.state.form
+        gradient, factor = form.largest_gradient(), 1.0
+        if gradient > T("gmax", 1e5):
+            factor = 100 / gradient
+        elif state.unit < 1 and max(gradient, merit.dual_size) < T("gmin", 1e-3):
+            factor = min(1 / state.unit, 1 / max(gradient, merit.dual_size, 1e-8))
+        if factor != 1:
+            merit.rescale(factor)
+            state.unit = min(abs(form.obj_scale), state.unit * factor if factor > 1 else 1.0)
+            self.termination.least_tau = min(self.termination.tol, state.options.compl_inf_tol * abs(form.obj_scale)) / 11
+            self.errors.clear()
+            state.curvature.restart()
+            state.measure()
 
     def step(self) -> None:
         state, merit = self.state, self.merit

@@ -179,6 +179,49 @@ cdef class Merit:
                 out[w + k] = bottom * (t / (v[w + k] + self.muB) - self.current.a[k] - self.theta(k))
         return result
 
+    def normal_rhs(self):
+        """For the shortest step that satisfies the linearised rows."""
+        result = zeros(self.blocks.size)
+        cdef double* out = data(result) + self.p
+        cdef double* y = self.current.v + self.p
+        cdef Py_ssize_t k
+        for k in range(self.m):
+            out[k] = -self.current.r[k] - self.muP * (y[k] - self.yE[k])
+        return result
+
+    def centring_step(self):
+        """The step that leaves p and y alone and takes w to pi."""
+        result = zeros(self.blocks.size)
+        cdef double* out = data(result) + self.w_at
+        cdef double* w = self.current.v + self.w_at
+        cdef Py_ssize_t k
+        for k in range(self.nb):
+            out[k] = (self.t0[k] + self.tau) / (self.current.a[k] + self.theta(k)) - self.muB - w[k]
+        return result
+
+    def reach(self, step):
+        """| |A| |dp| |: the change in the rows that a step would make if nothing cancelled."""
+        cdef double* d = reals(step, self.blocks.size)
+        cdef Blocks blocks = self.blocks
+        sums = zeros(self.m)
+        cdef double* row = data(sums)
+        cdef double total = 0
+        cdef Py_ssize_t k
+        for k in range(blocks.j_count):
+            row[blocks.ji[k]] += fabs(blocks.J[k] * d[blocks.jj[k]])
+        for k in range(self.m):
+            total += row[k] * row[k]
+        return total ** 0.5
+
+    def rescale(self, double factor):
+        """Multiply the objective, and with it the multipliers and the barrier's terms."""
+        cdef Py_ssize_t k
+        self.form.scale_objective(factor)
+        for k in range(self.p, self.blocks.size):
+            self.current.v[k] *= factor
+        self.tau *= factor
+        self.muB *= factor
+
     def correction_rhs(self, double alpha):
         """For the change to a step of length alpha that cancels the curvature of the rows at the trial.
 

@@ -14,7 +14,7 @@ from nlp._status import Status, Stop
 #: A warm start is moved only far enough for its distances to be positive.
 WARM_PUSH = 1e-12
 #: A larger least-squares multiplier says more about the point than about the solution.
-LARGEST_FIRST_MULTIPLIER = T("ymax", 1e3)
+LARGEST_FIRST_MULTIPLIER = 1e3
 
 
 def is_warm(start: Start) -> bool:
@@ -82,7 +82,7 @@ def estimate_row_multipliers(state: State) -> None:
     state.pencil.refresh()
     step = state.pencil.metric_factor().solve_reduced(merit.newton_rhs(0.0, None, 1.0, 1.0, 0.0))
     estimate = step[blocks.primal : blocks.primal + y.size]
-    if abs(estimate).max() <= LARGEST_FIRST_MULTIPLIER:
+    if abs(estimate).max() <= T("ymax", 1e3):
         y[:] = estimate
     merit.refresh_row_estimates()
 

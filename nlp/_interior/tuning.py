@@ -1,4 +1,5 @@
 import json
 import os
 
-T = json.loads(os.environ.get("TUNE", "{}")).get
+P = json.loads(os.environ.get("TUNE", "{}"))
+T = P.get
