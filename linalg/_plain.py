@@ -37,7 +37,7 @@ class _Inverse:
 
     __slots__ = ("_apply", "_exact", "_m_times", "_counts", "sigma")
 
-    def __init__(self, pencil: _PlainPencil, sigma: float, apply: Operator, exact: bool) -> None:
+    def __init__(self, pencil: PlainPencil, sigma: float, apply: Operator, exact: bool) -> None:
         self.sigma = sigma
         self._apply, self._exact = apply, exact
         self._m_times, self._counts = pencil.metric.times, pencil.counts
@@ -79,6 +79,10 @@ class _Metric:
         self._counts.m_products += 1
         return self._product(v)
 
+    def inverse_root(self, size: int) -> Vector:
+        """The diagonal of M^-1/2, where M is diagonal."""
+        return np.ones(size) if self.diagonal is None else self.diagonal**-0.5
+
     @cached_property
     def inverse(self) -> Operator:
         """M^-1 as a function. Raises ValueError if M is not positive definite."""
@@ -116,7 +120,7 @@ class _Metric:
         raise ValueError("M is too ill-conditioned to invert by its products; pass it as a matrix")
 
 
-class _PlainPencil(Pencil):
+class PlainPencil(Pencil):
     """What the three kinds share."""
 
     def __init__(self, H: Any, M: Any, preconditioner: Any) -> None:
@@ -160,24 +164,32 @@ class _PlainPencil(Pencil):
         return build(self._preconditioner, sp.csr_array(self.H) + sigma * sp.csr_array(M))
 
     def eigenvalue_bounds(self) -> tuple[float, float]:
-        return self._gershgorin
+        return self._bounds
 
     @cached_property
-    def _gershgorin(self) -> tuple[float, float]:
-        """Gershgorin's bounds for M^-1/2 H M^-1/2, where M is diagonal."""
-        if is_operator(self.H) or not self.metric.is_diagonal:
+    def _bounds(self) -> tuple[float, float]:
+        if is_operator(self.H) or not self.m_is_diagonal:
             return -math.inf, math.inf
-        m = self.metric.diagonal
-        scale = np.ones(self.size) if m is None else m**-0.5
-        centres = self.H.diagonal() * scale * scale
-        radii = np.maximum(scale * (self._magnitudes() @ scale) - np.abs(centres), 0.0)
+        centres, radii = self._discs
         return float((centres - radii).min()), float((centres + radii).max())
+
+    def diagonal_spread(self) -> float:
+        """The range of the centres of Gershgorin's discs, in mean radii. M must be diagonal."""
+        centres, radii = self._discs
+        return float(np.ptp(centres)) / float(radii.mean()) if radii.any() else math.inf
+
+    @cached_property
+    def _discs(self) -> tuple[Vector, Vector]:
+        """The centres and radii of Gershgorin's discs for M^-1/2 H M^-1/2."""
+        scale = self.metric.inverse_root(self.size)
+        centres = self.H.diagonal() * scale * scale
+        return centres, np.maximum(scale * (self._magnitudes() @ scale) - np.abs(centres), 0.0)
 
     def _magnitudes(self) -> Any:
         return abs(self.H)
 
 
-class DensePencil(_PlainPencil):
+class DensePencil(PlainPencil):
     """Factors by LAPACK's Cholesky routine."""
 
     can_factor = True
@@ -199,7 +211,7 @@ class DensePencil(_PlainPencil):
         return 1.0 + self.size / 40.0
 
 
-class SparsePencil(_PlainPencil):
+class SparsePencil(PlainPencil):
     """Factors by sparse LDL', whose analysis waits until the first factor is wanted."""
 
     can_factor = True
@@ -269,7 +281,7 @@ class SparsePencil(_PlainPencil):
         return 2.0 + (front**3 / 3.0) / (20.0 * (front**2 / 2.0 + graph.nnz))
 
 
-class OperatorPencil(_PlainPencil):
+class OperatorPencil(PlainPencil):
     """H or M is known by its products, so that H + sigma M cannot be formed."""
 
     def __init__(self, H: Any, M: Any = None, preconditioner: Any = "auto") -> None:

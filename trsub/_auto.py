@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from linalg._pencil import Pencil
+from linalg._plain import PlainPencil, SparsePencil
 from linalg._types import Vector
 from trsub import _registry
 from trsub._engine import Engine, Settings, Step
@@ -19,6 +20,8 @@ _VERY_DEAR = 15.0
 #: The iterations of that chance: a number for each solve that a factor costs, and at most a fixed number.
 _TRIAL_RATE = 10.0
 _GLTR_TRIAL = 1000
+#: A diagonal that spreads the eigenvalues this much slows GLTR down, and makes a good preconditioner.
+_WIDE_DIAGONAL = 100.0
 
 
 class Auto(Engine):
@@ -64,15 +67,21 @@ class Auto(Engine):
 
 def _plan(pencil: Pencil, max_iter: int | None) -> list[tuple[str, int | None]]:
     """The engines to try in turn, each with its cap on iterations if it has one of its own."""
-    if getattr(pencil, "has_chosen_preconditioner", False):
+    if isinstance(pencil, PlainPencil) and pencil.has_chosen_preconditioner:
         return [("lopcgtr", None)]
     if not pencil.can_factor:
         return [("gltr", None)]
     cost = pencil.factor_cost()
     if cost < _DEAR or cost * pencil.size < _HEAVY:
         return [("more-sorensen", None)]
-    factoring = pencil.held_factor is not None or pencil.indefinite_up_to >= 0.0
-    if cost < _VERY_DEAR or factoring or max_iter is not None or not getattr(pencil, "m_is_diagonal", False):
-        return [("sigltr", None)]
-    trial = int(_TRIAL_RATE * cost)
-    return [("gltr", min(trial, _GLTR_TRIAL)), ("lopcgtr", trial), ("sigltr", None)]
+    plan: list[tuple[str, int | None]] = [("sigltr", None)]
+    factored = pencil.held_factor is not None or pencil.indefinite_up_to >= 0.0
+    if cost < _VERY_DEAR or factored or max_iter is not None:
+        return plan
+    if isinstance(pencil, PlainPencil) and pencil.m_is_diagonal:
+        trial = int(_TRIAL_RATE * cost)
+        if isinstance(pencil, SparsePencil):
+            plan.insert(0, ("lopcgtr", trial))
+        if pencil.diagonal_spread() < _WIDE_DIAGONAL:
+            plan.insert(0, ("gltr", min(trial, _GLTR_TRIAL)))
+    return plan

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from linalg._pencil import Pencil
+from linalg._plain import SparsePencil
 from linalg._types import Vector
 from trsub._engine import Engine, Settings, Step
 from trsub._krylov import KrylovSearch
-from trsub._lanczos import Operators, start_lanczos
+from trsub._lanczos import SMALL_ORDER, Lanczos, Operators, start_lanczos
+from trsub._paired import paired_lanczos
 from trsub._progress import Callback
 from trsub._shift import Memory
 
@@ -31,11 +33,17 @@ class Gltr(Engine):
         return search.step(radius, converged)
 
     def _start(self) -> KrylovSearch:
-        pencil, memory, settings = self._pencil, self._memory, self.settings
+        pencil, g, checkpoint = self._pencil, self._g, self.settings.checkpoint
         operators = Operators(pencil.h_times, None if pencil.m_is_identity else pencil.m_solve)
-        search = KrylovSearch(
-            pencil, self._g, None, operators, settings, lambda: memory.random_gradient(pencil), self._callback
-        )
-        search.begin(start_lanczos(operators, self._g, settings.checkpoint))
-        self._search = search
+        probe: Lanczos | None = None
+        if isinstance(pencil, SparsePencil) and pencil.m_is_diagonal and pencil.size > SMALL_ORDER:
+            lanczos, probe = paired_lanczos(pencil, g, self._memory.random_gradient(pencil), checkpoint)
+        else:
+            lanczos = start_lanczos(operators, g, checkpoint)
+
+        def start_probe() -> Lanczos:
+            return probe or start_lanczos(operators, self._memory.random_gradient(pencil), checkpoint)
+
+        search = self._search = KrylovSearch(pencil, g, None, self.settings, start_probe, self._callback)
+        search.begin(lanczos)
         return search

@@ -18,7 +18,7 @@ from linalg._pencil import Pencil
 from linalg._types import Vector
 from trsub._engine import Settings, Step
 from trsub._geometry import measured_step, to_boundary
-from trsub._lanczos import Lanczos, Operators, start_lanczos
+from trsub._lanczos import Lanczos
 from trsub._progress import Callback, Progress
 from trsub._projected import solve_band
 from trsub._shift import EPSILON
@@ -53,13 +53,12 @@ class KrylovSearch:
         pencil: Pencil,
         g: Vector,
         shift: float | None,
-        operators: Operators,
         settings: Settings,
-        probe_start: Callable[[], Vector],
+        start_probe: Callable[[], Lanczos],
         callback: Callback | None,
     ) -> None:
-        self._pencil, self._g, self.shift, self.operators = pencil, g, shift, operators
-        self._settings, self._probe_start, self._callback = settings, probe_start, callback
+        self._pencil, self._g, self.shift = pencil, g, shift
+        self._settings, self._start_probe, self._callback = settings, start_probe, callback
         self._tolerance = max(settings.boundary_tolerance, 10.0 * EPSILON)
         self.lanczos: Lanczos
         self.probe: Lanczos | None = None
@@ -180,9 +179,8 @@ class KrylovSearch:
         """Settle whether an eigenvalue lies left of -(multiplier + slack). False if `limit` comes first."""
         pencil, tolerance = self._pencil, self._tolerance
         threshold = self.estimate.multiplier + slack
-        if self.probe is None:
-            self.probe = start_lanczos(self.operators, self._probe_start(), self._settings.checkpoint)
-        probe = self.probe
+        probe = self.probe = self.probe or self._start_probe()
+        self._catch_up(probe, threshold)
         refuted = pencil.indefinite_up_to >= threshold
         # Conjugate gradients that meet no negative curvature cannot shrink the part of their right-hand
         # side that has it, and a random vector's part is under r / sqrt(n) with a chance of about r.
@@ -203,7 +201,7 @@ class KrylovSearch:
                     not refuted
                     and (
                         error <= 1e-6 * max(abs(pole), slack / tolerance)
-                        or (pole < threshold and self._shrinks(probe, threshold) <= unlikely)
+                        or (pole < threshold and self._conjugate_gradients(probe, probe.k, threshold).residual <= unlikely)
                     )
                 ):
                     break
@@ -213,9 +211,19 @@ class KrylovSearch:
         self._safe = threshold
         return True
 
-    def _shrinks(self, probe: Lanczos, sigma: float) -> float:
-        """The relative residual of conjugate gradients on H + sigma M, from the probe's starting vector."""
-        return solve_band(probe.T, probe.k, _FIRST_AXIS, 1e60, self.shift, sigma, sigma)[5]
+    def _catch_up(self, probe: Lanczos, sigma: float) -> None:
+        """Take at once the steps that cost nothing, unless they show an eigenvalue left of -sigma.
+
+        An eigenvector has to be taken as soon as it converges, before rounding makes copies of it.
+        """
+        known = probe.steps_known()
+        if known > probe.k and self._conjugate_gradients(probe, known, sigma).multiplier == sigma:
+            for _ in range(known - probe.k):
+                probe.extend()
+
+    def _conjugate_gradients(self, probe: Lanczos, steps: int, sigma: float) -> Estimate:
+        """On H + sigma M, from the probe's unit starting vector. Negative curvature raises the multiplier."""
+        return Estimate(*solve_band(probe.T, steps, _FIRST_AXIS, 1e60, self.shift, sigma, sigma))
 
     def _noise(self, probe: Lanczos, pole: float) -> float:
         """The rounding error in a Ritz value."""

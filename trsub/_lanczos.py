@@ -18,9 +18,9 @@ from linalg._types import Checkpoint, Matrix, Vector
 #: The memory that one process may spend on its basis.
 BASIS_BYTES = 2**28
 #: Up to this order a basis of the whole space is cheap to keep orthogonal, and the process then ends.
-_SMALL_ORDER = 400
+SMALL_ORDER = 400
 #: A new vector this small, beside the product that it came from, is rounding error.
-_BREAKDOWN = 1e-14
+BREAKDOWN = 1e-14
 
 
 class Operators(NamedTuple):
@@ -48,10 +48,14 @@ class Lanczos(ABC):
     def combine(self, y: Vector) -> Vector:
         """U y."""
 
+    def steps_known(self) -> int:
+        """The columns of T that are there already, which may be more than k."""
+        return self.k
+
 
 def start_lanczos(operators: Operators, v: Vector, checkpoint: Checkpoint | None) -> Lanczos:
     """A process that starts from B^-1 v and can go on for any number of steps."""
-    if v.size <= _SMALL_ORDER:
+    if v.size <= SMALL_ORDER:
         return BandLanczos(operators, [v], v.size)
     return ThreeTermLanczos(operators, v, checkpoint)
 
@@ -105,7 +109,7 @@ class BandLanczos(Lanczos):
             return 0.0
         u = v if self._b_solve is None else self._b_solve(v)
         square = float(u.dot(v))
-        if not _BREAKDOWN**2 * removed < square < math.inf:
+        if not BREAKDOWN**2 * removed < square < math.inf:
             return 0.0
         norm = math.sqrt(square)
         np.divide(u, norm, out=self._U[count])
@@ -169,7 +173,7 @@ class ThreeTermLanczos(Lanczos):
     def _normalise(self, v: Vector, removed: float) -> tuple[Vector, Vector, float]:
         u = v if self._b_solve is None else self._b_solve(v)
         square = float(u.dot(v))
-        if not _BREAKDOWN**2 * removed < square < math.inf:
+        if not BREAKDOWN**2 * removed < square < math.inf:
             return u, v, 0.0
         norm = math.sqrt(square)
         v *= 1.0 / norm

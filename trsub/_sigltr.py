@@ -11,7 +11,7 @@ from linalg._types import Vector
 from trsub._engine import Engine, Settings, Step
 from trsub._geometry import cauchy_step
 from trsub._krylov import KrylovSearch
-from trsub._lanczos import BASIS_BYTES, BandLanczos, Operators
+from trsub._lanczos import BASIS_BYTES, BandLanczos, Lanczos, Operators, start_lanczos
 from trsub._progress import Callback
 from trsub._shift import EPSILON, Memory, curvature_scale, gradient_term, raised_shift, require_factors
 from trsub._validation import check_count, check_shift, check_vector
@@ -125,20 +125,16 @@ class Sigltr(Engine):
         return None
 
     def _new_search(self, factor: Factor, guess: Vector | None) -> KrylovSearch:
-        pencil, memory = self._pencil, self._memory
-        operators = Operators(pencil.m_times, factor.solve)
-        search = KrylovSearch(
-            pencil,
-            self._g,
-            factor.sigma,
-            operators,
-            self.settings,
-            lambda: memory.random_gradient(pencil),
-            self._callback,
+        self._factor, self._operators = factor, Operators(self._pencil.m_times, factor.solve)
+        search = self._search = KrylovSearch(
+            self._pencil, self._g, factor.sigma, self.settings, self._start_probe, self._callback
         )
-        self._factor, self._search = factor, search
         self._begin(search, guess)
         return search
+
+    def _start_probe(self) -> Lanczos:
+        v = self._memory.random_gradient(self._pencil)
+        return start_lanczos(self._operators, v, self.settings.checkpoint)
 
     def _begin(self, search: KrylovSearch, guess: Vector | None) -> None:
         """Start Lanczos from g, the guess and random vectors.
@@ -150,7 +146,7 @@ class Sigltr(Engine):
             starts.append(pencil.h_times(guess) + self._factor.sigma * pencil.m_times(guess))
         while len(starts) < self._block_size:
             starts.append(self._memory.random_gradient(pencil))
-        search.begin(BandLanczos(search.operators, starts, self._max_order))
+        search.begin(BandLanczos(self._operators, starts, self._max_order))
 
     def _run(self, search: KrylovSearch, radius: float, until: int) -> bool:
         while not search.run(radius, until, self._max_order):
