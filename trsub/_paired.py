@@ -32,8 +32,8 @@ class _Pair:
         self.norms = [float(np.linalg.norm(v)) for v in scaled]
         self._starts = [v / (norm or 1.0) for v, norm in zip(scaled, self.norms, strict=True)]
         self._recurrence = self._from_start()
-        self._kept: list[Vector] = []
-        self._room = memory // self._scale.nbytes
+        # Pages are committed only as rows are written. The last row takes the vectors that do not fit.
+        self._kept = np.empty((memory // self._scale.nbytes + 1, pencil.size))
         self.steps = 0
         #: The two Lanczos matrices.
         self.T = np.zeros((2, 256, 2))
@@ -41,24 +41,20 @@ class _Pair:
     def advance(self) -> None:
         if self.steps == self.T.shape[1]:
             self.T = np.concatenate([self.T, np.zeros_like(self.T)], axis=1)
-        u, self.T[:, self.steps] = self._recurrence.step(False)
+        self.T[:, self.steps] = self._recurrence.step(self._kept[min(self.steps, len(self._kept) - 1)], False)
         self._counts.h_products += 2
         self.steps += 1
-        if len(self._kept) < self._room:
-            self._kept.append(u)
 
     def combine(self, lane: int, y: Vector) -> Vector:
-        x = np.zeros_like(self._scale)
-        if lane == 0 and y.size <= len(self._kept):
-            for u, weight in zip(self._kept, y, strict=False):
-                x = daxpy(u, x, a=weight)
-        else:
-            recurrence = self._from_start()
-            self._counts.h_products += 2 * y.size
-            for weight in y:
-                if self._checkpoint is not None:
-                    self._checkpoint()
-                x = daxpy(recurrence.step(lane == 1)[0], x, a=weight)
+        if lane == 0 and y.size < len(self._kept):
+            return self._scale * y.dot(self._kept[: y.size])
+        recurrence, x, u = self._from_start(), np.zeros_like(self._scale), self._kept[-1]
+        self._counts.h_products += 2 * y.size
+        for weight in y:
+            if self._checkpoint is not None:
+                self._checkpoint()
+            recurrence.step(u, lane == 1)
+            x = daxpy(u, x, a=weight)
         return self._scale * x
 
     def _from_start(self) -> PairedRecurrence:

@@ -49,6 +49,33 @@ cdef inline int* integers(object array) noexcept:
     return <int*> cnp.PyArray_DATA(<cnp.ndarray> array)
 
 
+# Up to this order columns take 16 bits, so that more of the matrix stays in cache.
+cdef enum:
+    SHORT = 65536
+
+ctypedef fused Column:
+    int
+    unsigned short
+
+
+cdef duo add_triangle(
+    Py_ssize_t n, const int* order, const int* start, const Column* column, const double* value, duo* x, duo* y
+) noexcept nogil:
+    """y += (L + L') x for the strict lower triangle L. Returns x'Lx."""
+    cdef Py_ssize_t i, j, k, r, end
+    cdef duo u, entry, total, form = both(0.0)
+    for r in range(n):
+        i, end = order[r], start[r + 1]
+        u, total = x[i], both(0.0)
+        for k in range(start[r], end):
+            j, entry = column[k], both(value[k])
+            total = add_product(total, entry, x[j])
+            y[j] = add_product(y[j], entry, u)
+        y[i] = add_product(y[i], both(1.0), total)
+        form = add_product(form, u, total)
+    return form
+
+
 cdef class LowerTriangle:
     """S H S for a symmetric CSR matrix H and a diagonal S, with rows sorted by length.
 
@@ -106,6 +133,8 @@ cdef class LowerTriangle:
                 start[r + 1] = at
                 for k in range(start[r], at):
                     kept[k] *= s[i] * s[kept_column[k]]
+        if n <= SHORT:
+            self.columns = self.columns.astype(np.ushort)
 
 
 cdef class PairedRecurrence:
@@ -124,11 +153,10 @@ cdef class PairedRecurrence:
         self.newest[0::2], self.newest[1::2] = first, second
         self.beta[0] = self.beta[1] = 1.0
 
-    def step(self, bint second):
-        """Returns one recurrence's current vector, and (alpha, next beta) for each of the two."""
+    def step(self, vector, bint second):
+        """Writes one recurrence's current vector, and returns (alpha, next beta) for each of the two."""
         cdef LowerTriangle A = self.matrix
-        vector = empty(A.n)
-        cdef double* out = data(vector)
+        cdef double* out = reals(vector, A.n)
         cdef duo* x = <duo*> data(self.newest)
         cdef duo* y = <duo*> data(self.previous)
         cdef const double* diagonal = data(A.diagonal)
@@ -138,9 +166,9 @@ cdef class PairedRecurrence:
         cdef const int* column = integers(A.columns)
         cdef double* beta = self.beta
         cdef duo inverse = duo_of(1.0 / beta[0] if beta[0] else 0.0, 1.0 / beta[1] if beta[1] else 0.0)
-        cdef duo factor = duo_of(-beta[0], -beta[1]), u, total, entry
-        cdef duo alpha = both(0.0), half = both(0.0), square = both(0.0), other = both(0.0)
-        cdef Py_ssize_t i, j, k, r, end, n = A.n
+        cdef duo factor = duo_of(-beta[0], -beta[1]), u, total, half
+        cdef duo alpha = both(0.0), square = both(0.0), other = both(0.0)
+        cdef Py_ssize_t i, k, n = A.n
         cdef double removed, size
         with nogil:
             for i in range(n):
@@ -148,15 +176,10 @@ cdef class PairedRecurrence:
                 y[i] = total = add_product(times(y[i], factor), both(diagonal[i]), u)
                 alpha = add_product(alpha, u, total)
                 out[i] = lane(u, 1) if second else lane(u, 0)
-            for r in range(n):
-                i, end = order[r], start[r + 1]
-                u, total = x[i], both(0.0)
-                for k in range(start[r], end):
-                    j, entry = column[k], both(value[k])
-                    total = add_product(total, entry, x[j])
-                    y[j] = add_product(y[j], entry, u)
-                y[i] = add_product(y[i], both(1.0), total)
-                half = add_product(half, u, total)
+            if n <= SHORT:
+                half = add_triangle(n, order, start, <const unsigned short*> column, value, x, y)
+            else:
+                half = add_triangle(n, order, start, column, value, x, y)
             alpha = add_product(alpha, both(2.0), half)
             factor = times(alpha, both(-1.0))
             for i in range(n):
@@ -168,4 +191,4 @@ cdef class PairedRecurrence:
                 size = lane(square, k) + lane(other, k)
                 beta[k] = sqrt(size) if self.breakdown ** 2 * removed < size < INFINITY else 0.0
         self.newest, self.previous, self.started = self.previous, self.newest, True
-        return vector, ((lane(alpha, 0), beta[0]), (lane(alpha, 1), beta[1]))
+        return (lane(alpha, 0), beta[0]), (lane(alpha, 1), beta[1])
