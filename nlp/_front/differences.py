@@ -16,6 +16,7 @@ from nlp._model import CyIpoptEvaluationError, checked_values
 _EPSILON = float(np.finfo(np.float64).eps)
 #: The relative steps that balance truncation against rounding, by SciPy's names for the schemes.
 STEPS = {"2-point": _EPSILON**0.5, "3-point": 6e-6, "cs": 1e-20}
+_SHORT_MOVE = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,11 +26,15 @@ class Scheme:
     step: Any = None
     #: Whether the step is as given, and not multiplied by max(1, |x|).
     absolute: bool = False
+    #: Whether to change to central differences for good once x moves little, as it does near a solution.
+    then_central: bool = False
 
     def error(self) -> float:
         """The relative error to expect of a well-scaled function's derivatives."""
         if self.name == "cs":
             return 0.0
+        if self.then_central:
+            return Scheme().error()
         step = np.asarray(STEPS[self.name] if self.step is None else self.step)
         return float(np.max(_EPSILON / step + (step if self.name == "2-point" else step**2)))
 
@@ -69,6 +74,7 @@ class Differences:
         self._name, self._function, self._height = name, function, height
         self._context, self._scheme, self._pattern = context, scheme, pattern
         self._last: tuple[Vector, Vector] | None = None
+        self._previous: Vector | None = None
         self._width = width = context.variables.lower.size
         if pattern is not None:
             colours = colour_columns(*pattern, height, width)
@@ -83,6 +89,12 @@ class Differences:
         return returned
 
     def derivative(self, x: Vector) -> Vector:
+        if self._scheme.then_central:
+            if self._previous is not None and np.all(
+                abs(x - self._previous) <= _SHORT_MOVE * np.maximum(1.0, abs(x))
+            ):
+                self._scheme = Scheme()
+            self._previous = x.copy()
         try:
             return self._derivative(x)
         finally:

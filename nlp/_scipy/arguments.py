@@ -91,14 +91,14 @@ def _side(given: Any, absent: float) -> Vector:
     return np.asarray(absent if given is None else given, dtype=np.float64).reshape(-1)
 
 
-def difference_scheme(options: dict[str, Any], n: int, default: Scheme) -> Scheme:
-    """Takes the two step options out of `options`."""
+def difference_scheme(options: dict[str, Any], n: int) -> Scheme:
+    """The scheme for missing derivatives. It takes the two step options out of `options`."""
     absolute, relative = options.pop("eps", None), options.pop("finite_diff_rel_step", None)
     if absolute is not None:
         return Scheme("2-point", positive_step("eps", absolute, n), absolute=True)
     if relative is not None:
         return Scheme("2-point", positive_step("finite_diff_rel_step", relative, n))
-    return default
+    return Scheme("2-point", 1e-8, then_central=True)
 
 
 def translated(options: dict[str, Any], tol: Any, notices: list[str]) -> dict[str, Any]:

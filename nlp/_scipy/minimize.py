@@ -12,7 +12,6 @@ from scipy.optimize import OptimizeResult
 
 from linalg._types import Vector
 from nlp._front.context import Context, no_limit
-from nlp._front.differences import Scheme
 from nlp._front.driver import Driver, Observer
 from nlp._front.problem import attach_result, start_from
 from nlp._model import CyIpoptEvaluationError, Point, Progress, Start, checked_values
@@ -54,16 +53,16 @@ def minimize(
     attribute `partial_result`.
     """
     settings = {**(options or {}), **more_options}
-    return run(fun, x0, args, {}, jac, hess, hessp, bounds, constraints, tol, callback, settings, Scheme())
+    return run(fun, x0, args, {}, jac, hess, hessp, bounds, constraints, tol, callback, settings)
 
 
 def run(
     fun: Any, x0: Any, args: Any, kwargs: Mapping[str, Any], jac: Any, hess: Any, hessp: Any, bounds: Any,
-    constraints: Any, tol: Any, callback: Any, options: dict[str, Any], scheme: Scheme,
+    constraints: Any, tol: Any, callback: Any, options: dict[str, Any],
 ) -> OptimizeResult:  # fmt: skip
-    """The work of `minimize` and `minimize_ipopt`. `scheme` is for derivatives that are missing."""
+    """The work of `minimize` and `minimize_ipopt`."""
     x = arguments.starting_point(x0)
-    scheme = arguments.difference_scheme(options, x.size, scheme)
+    scheme = arguments.difference_scheme(options, x.size)
     bound: dict[int, Counted] = {}
 
     def bind(function: Any) -> Counted:

@@ -60,21 +60,7 @@ def minimize_ipopt(
     }
     if "disp" in settings:
         settings.setdefault("print_level", settings.pop("disp"))
-    result = run(
-        fun,
-        x0,
-        args,
-        kwargs or {},
-        jac,
-        hess,
-        hessp,
-        bounds,
-        constraints,
-        tol,
-        callback,
-        settings,
-        Scheme("2-point", 1e-8),
-    )
+    result = run(fun, x0, args, kwargs or {}, jac, hess, hessp, bounds, constraints, tol, callback, settings)
     result.message = result.info["status_msg"]
     return result
 

@@ -196,7 +196,9 @@ def _with_first(
     if jac is None or jac is False or jac is np.False_:
         return Term(name, value, default)
     if isinstance(jac, str) and jac in STEPS:
-        return Term(name, value, Scheme(jac, default.step, default.absolute))
+        return Term(
+            name, value, Scheme(jac) if default.then_central else Scheme(jac, default.step, default.absolute)
+        )
     raise ValueError(f"`{jac_name}` must be callable or boolean, or one of {', '.join(STEPS)}; it is {jac!r}")
 
 
