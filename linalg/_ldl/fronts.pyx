@@ -9,20 +9,13 @@ from linalg._ldl.support cimport checked_ints, ints, kept_ints
 
 cnp.import_array()
 
-cdef double C0 = 300, C1 = 3, C2 = 0.5, C3 = 0.03
-
-
-def set_costs(a, b, c, d):
-    global C0, C1, C2, C3
-    C0, C1, C2, C3 = a, b, c, d
-
 
 cdef inline double front_cost(double p, double c) noexcept nogil:
     """Nanoseconds for a factor and a few solves with p pivots and a border of c.
 
     The terms are the overhead, the entries of L, the block passed to the parent, and the arithmetic.
     """
-    return C0 + C1 * p * (0.5 * p + c) + C2 * c * c + C3 * p * (p * p / 3 + p * c + c * c)
+    return 100 + 7 * p * (0.5 * p + c) + 0.5 * c * c + 0.03 * p * (p * p / 3 + p * c + c * c)
 
 
 @cython.final

@@ -4,6 +4,7 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
+from linalg._ldl.loops cimport largest_magnitude
 from linalg._ldl.matrix cimport Matrix
 from linalg._ldl.support cimport doubles, new_doubles
 
@@ -12,11 +13,6 @@ import numpy as np
 from linalg._ldl.matrix import real_array
 
 cnp.import_array()
-
-
-cdef extern from "loops.h" nogil:
-    double largest_magnitude(const double* x, Py_ssize_t count)
-
 
 cdef enum:
     MOST_STEPS = 8

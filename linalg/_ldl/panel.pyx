@@ -7,19 +7,11 @@ the first of those that the rest of the panel has not yet seen.
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm
 
+from linalg._ldl.loops cimport largest_magnitude, scale_column, scale_pair, subtract_columns, subtract_dots
 from linalg._ldl.support cimport Pulse, beat
-
-
-cdef extern from "loops.h" nogil:
-    void subtract_columns(double* y, const double* a, Py_ssize_t ld, const double* x, Py_ssize_t step,
-                          Py_ssize_t rows, int cols)
-    void subtract_dots(double* x, const double* a, Py_ssize_t ld, const double* y, Py_ssize_t rows, int cols)
-    double largest_magnitude(const double* x, Py_ssize_t count)
-    void scale_column(double* l, double* summed, const double* w, double inverse, Py_ssize_t count)
-    void scale_pair(double* l, double* summed, const double* w, Py_ssize_t ld, double e11, double e21,
-                    double e22, Py_ssize_t count)
 
 
 cdef enum:
@@ -82,21 +74,27 @@ cdef inline double current_column(Panel* f, int block, int k, int j, double* w) 
     """Put the up-to-date column j in w[k:], and return its largest entry off the diagonal."""
     cdef Py_ssize_t m = f.m, i
     cdef double* a = f.a
-    cdef double diagonal, largest
-    for i in range(k, j):
-        w[i] = a[j + i * m]
-    for i in range(j, m):
-        w[i] = a[i + j * m]
-    subtract_columns(w + k, a + k + block * m, m, f.w + j + block * m, m, m - k, k - block)
-    if m == f.p and m <= SMALL:
-        # Dependent rows with zero diagonals cancel off the diagonal alone, where `summed` cannot see it.
-        for i in range(k, m):
-            if fabs(w[i]) <= NOISE * fabs(a[j + i * m] if i < j else a[i + j * m]):
-                w[i] = 0
-    diagonal, w[j] = w[j], 0
-    largest = largest_magnitude(w + k, m - k)
-    if not fabs(diagonal) <= NOISE * f.summed[j]:
-        w[j] = diagonal
+    cdef double* factors = f.w + j + block * m
+    cdef double* column = a + k * m
+    cdef double largest, diagonal = a[j + j * m]
+    for i in range(k - block):
+        diagonal -= a[j + (block + i) * m] * factors[i * m]
+    if j > k or m == f.p <= SMALL:
+        for i in range(k, j):
+            w[i] = a[j + i * m]
+        memcpy(w + j, a + j + j * m, (m - j) * sizeof(double))
+        subtract_columns(w + k, w + k, a + k + block * m, m, factors, m, m - k, k - block)
+        if m == f.p <= SMALL:
+            # Dependent rows with zero diagonals cancel off the diagonal alone, where `summed` cannot see.
+            for i in range(k, m):
+                if fabs(w[i]) <= NOISE * fabs(a[j + i * m] if i < j else a[i + j * m]):
+                    w[i] = 0
+        w[j] = 0
+        largest = largest_magnitude(w + k, m - k)
+    else:
+        i = k + 1
+        largest = subtract_columns(w + i, column + i, a + i + block * m, m, factors, m, m - i, k - block)
+    w[j] = 0 if fabs(diagonal) <= NOISE * f.summed[j] else diagonal
     return largest
 
 
@@ -264,7 +262,7 @@ cdef void forward(double* a, Py_ssize_t m, int pivots, double* x) noexcept nogil
         for j in range(k, end):
             for i in range(j + 1, end):
                 x[i] -= a[i + j * m] * x[j]
-        subtract_columns(x + end, a + end + k * m, m, x + k, 1, m - end, end - k)
+        subtract_columns(x + end, x + end, a + end + k * m, m, x + k, 1, m - end, end - k)
         k = end
     for k in range(pivots - 1):
         own, coupling = x[k], a[k + (k + 1) * m]
