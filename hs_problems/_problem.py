@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -69,6 +70,12 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<{self.name}: n={self.n}, m={self.m}, optimum={self.optimum:.10g}>"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Problem:
+        # Functions are not copied, so a sweep does not derive them again for each solve.
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The functions are derived again from the name; a start or bounds that the user changed go along.

@@ -1,3 +1,4 @@
+import copy
 import pickle
 import subprocess
 import sys
@@ -132,10 +133,18 @@ def test_names_are_forgiving_and_mistakes_get_a_suggestion():
 def test_a_changed_problem_pickles_and_leaves_other_loads_alone():
     p = hs_problems.load("HS71")
     p.x0[0] = 3
-    copy = pickle.loads(pickle.dumps(p))
-    assert copy.x0[0] == 3
-    assert copy.gradient(p.x0).tolist() == p.gradient(p.x0).tolist()
+    twin = pickle.loads(pickle.dumps(p))
+    assert twin.x0[0] == 3
+    assert twin.gradient(p.x0).tolist() == p.gradient(p.x0).tolist()
     assert hs_problems.load("HS71").x0[0] == 1
+
+
+def test_a_deep_copy_has_its_own_data_and_derives_nothing():
+    p = load("HS71")
+    twin = copy.deepcopy(p)
+    twin.lb[0] = 2
+    assert p.lb[0] == 1
+    assert twin._hessian is p._hessian
 
 
 def test_importing_the_package_imports_nothing_heavy():
