@@ -82,6 +82,11 @@ def _solve(target: str, options: dict[str, Any]) -> tuple[dict[str, Any], BaseEx
     data = targets.load(target)
     try:
         problem = problem_from(data)
+        # An .nl file can hold scaling factors and starting multipliers. The options say whether to use them.
+        factors = [getattr(data, name, None) for name in ("x_scaling", "g_scaling")]
+        if any(each is not None for each in factors):
+            problem.set_problem_scaling(1.0, *factors)
+        multipliers = [getattr(data, name, ()) for name in ("mult_g", "mult_x_L", "mult_x_U")]
     except Exception as error:
         raise UsageError(f"{target} is not a valid problem: {described(error)}") from None
     for name, value in options.items():
@@ -90,7 +95,7 @@ def _solve(target: str, options: dict[str, Any]) -> tuple[dict[str, Any], BaseEx
     failure = None
     began = time.perf_counter()
     try:
-        problem.solve(data.x0)
+        problem.solve(data.x0, *(multipliers if any(map(np.any, multipliers)) else ()))
     except (Exception, KeyboardInterrupt, SystemExit) as error:
         if problem.last_info is None:
             if isinstance(error, KeyboardInterrupt | OSError):

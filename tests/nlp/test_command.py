@@ -55,6 +55,9 @@ class Crossed(Bowl):
 class ShortBounds(Bowl):
     lb = [0.0, 0.0, 0.0]
 
+class Informed(Bowl):
+    x_scaling, mult_x_L = [1.0, 2.0], [0.0, 4.0]
+
 class NoStart(Bowl):
     x0 = None
 
@@ -118,6 +121,14 @@ def test_an_object_a_class_or_a_function(allshift, name):
     code, out, _ = allshift(f"solve models.py:{name} --json")
     assert code == 0
     assert strict_json(out)["x"] == pytest.approx([1, 0], abs=1e-6)
+
+
+def test_scaling_and_multipliers_wait_for_their_options(allshift):
+    options = ["nlp_scaling_method=user-scaling", "warm_start_init_point=yes"]
+    unused = allshift("solve models.py:Informed")[1]
+    assert all(option in unused for option in options)
+    code, used, _ = allshift(f"solve models.py:Informed {' '.join(options)}")
+    assert code == 0 and "Note" not in used
 
 
 def test_other_output_stays_out_of_the_json(allshift):
