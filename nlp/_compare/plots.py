@@ -12,7 +12,7 @@ from nlp._adapter import require
 from nlp._compare.solvers import listed
 from nlp._compare.summary import MEASURES, Results, performance_ratios
 
-_DASHES = ("-", "--", "-.", ":")
+_DASHES = ("-", "--", "-.", ":", (0, (6, 3)), (0, (3, 1, 1, 1, 1, 1)), (0, (2, 2)), (0, (1, 3)))
 _MOST_PANELS = 12
 #: Errors are drawn no lower, so that an exact zero stays on a logarithmic axis.
 _FLOOR = 1e-16
@@ -56,8 +56,9 @@ def convergence(results: Results, problems: str | Iterable[str] | None) -> Any:
         for solver, own in results.items():
             if history := own[name]["history"]:
                 error = np.array(history, float)[:, 1:].max(axis=1).clip(_FLOOR)
-                end = {"marker": "o" if own[name]["solved"] else "x", "markevery": [-1], "markersize": 5}
-                axes.plot(error, **end, **_style(results, solver))
+                [line] = axes.plot(error, **_style(results, solver))
+                end = "o" if own[name]["solved"] else "x"
+                axes.scatter(error.size - 1, error[-1], 22, line.get_color(), marker=end)
         axes.locator_params(axis="x", integer=True, nbins=6)
         axes.grid(alpha=0.3)
     figure.supylabel("larger of primal and dual infeasibility", fontsize="medium")
