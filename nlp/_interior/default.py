@@ -24,7 +24,8 @@ class DefaultRules:
         self.free = False
         self.errors: list[float] = []
         self.poor = 0
-        self.stalls = 0
+        self.stalls = self.idle = self.restarts = 0
+        self.best_error = self.last_error = math.inf
         self.penalty_cap = T("muP", 1e-6)
 
     def begin(self, start: Start) -> None:
@@ -32,6 +33,7 @@ class DefaultRules:
         warm = starting.is_warm(start)
         push, fraction = (starting.WARM_PUSH,) * 2 if warm else (options.bound_push, options.bound_frac)
         starting.evaluate_start(state, start, push, fraction)
+        self.start = start
         starting.scale(state, automatic=True)
         state.form.place_slacks(merit.current, push * T("spush", 1), min(0.5, fraction * T("sfrac", 1)))
         if warm:
@@ -60,7 +62,22 @@ class DefaultRules:
             self.first_error = max(error, 1.0)
         if merit.perturbed_residual() < T("lag", 0.5) * state.inf_pr and state.inf_pr > 0.1 * self.termination.tol and state.iter_count:
             self.penalty_cap = max(min(self.penalty_cap, merit.muP) / 10, T("muPfloor", 1e-12))
+        elif T("recover", 0):
+            self.penalty_cap = min(self.penalty_cap * T("recover", 0), T("muP", 1e-6))
         merit.refresh_row_estimates()
+        if error < 0.5 * self.best_error:
+            self.best_error, self.idle = error, 0
+        else:
+            self.idle += 1
+        damping = self.search.damping
+        self.search.damping = 0.0
+        if error < T("dampat", 0.0) and ((self.idle and self.idle % T("dampevery", 6) == 0) or (damping and error < 0.5 * self.last_error)):
+            self.search.damping = T("dampc", 1.0) * math.sqrt(error * max(state.curvature.size(), 1e-6))
+        self.last_error = error
+        if T("raise", 0) and self.idle and self.idle % T("raise", 0) == 0 and state.form.blocks.bounds and merit.tau < T("raiseto", 0.01) * min(error, 1.0):
+            merit.tau = T("raiseto", 0.01) * min(error, 1.0)
+            self.free, self.errors[:] = False, [self.best_error]
+            self.search.begin()
         if self.adaptive and (not errors or error <= T("prog", 0.9999) * max(errors)):
             errors.append(error)
             del errors[: -T("mem", 4)]
@@ -68,6 +85,8 @@ class DefaultRules:
         elif self.free:
             self.free, state.kind = False, "F"
             merit.tau = max(min(T("fixfac", 0.8) * merit.mean_gap, T("taumax", 1e3)), least)
+            if state.form.blocks.bounds:
+                merit.tau = max(merit.tau, T("fixfloor", 0.0) * min(1.0, error) ** T("fixpow", 1.0))
         else:
             state.kind = "F"
         if not self.free or not state.regularization_size == 0:
@@ -88,7 +107,7 @@ class DefaultRules:
         merit.muP = min(self.penalty_cap, max(T("muPtau", 0.01) * scale, T("muPmin", 1e-9)))
         merit.reshift(T("theta", 0.0) * scale, T("muB", 0.0) * scale)
         mode = T("lsy", 1)
-        if state.model.m and state.iter_count and (self.search.inconsistent or (mode >= 1 and self.search.trusting) or (mode == 2 and state.alpha_pr < 0.5)):
+        if state.model.m and state.iter_count and ((self.search.inconsistent and state.inf_du > T("incdu", 0.0)) or (mode >= 1 and self.search.trusting) or (mode == 2 and state.alpha_pr < 0.5)):
             merit.linearize()
             state.pencil.refresh()
             blocks = state.form.blocks
@@ -96,6 +115,9 @@ class DefaultRules:
             merit.current.y[:] += change[blocks.primal : blocks.primal + blocks.m]
             merit.refresh_row_estimates()
             merit.measure()
+            state.curvature.load()
+            state.loaded = True
+            return
         state.linearize()
 
     def _rescale(self) -> None:
@@ -186,10 +208,29 @@ class DefaultRules:
         gap = merit.gap_error / point.violation
         dual = max(state.inf_du, merit.perturbed_residual() / merit.muP)
         if max(dual, gap) <= 1e-7 * size and not self.search.leave_saddle(probe=True):
+            if self.restarts < T("restarts", 0) and state.curvature.size() > 0 and not self.termination.feasible():
+                self._restart()
+                return
             self._declare_infeasible()
         relative = merit.tau / point.violation
         if max(dual, gap - relative) <= 10 * relative or self.stalls:
             merit.tau = point.violation * max(min(0.2 * relative, relative**1.5), 1e-9 * size)
+
+    def _restart(self) -> None:
+        state, merit = self.state, self.merit
+        self.restarts += 1
+        push = T("rpush", 0.1)
+        x = self.start.x
+        if self.restarts > T("rplain", 1):
+            x = x + T("rnoise", 0.3) * np.maximum(abs(x), 1) * np.random.default_rng(self.restarts).standard_normal(x.size)
+        starting.evaluate_start(state, Start(x), push, push)
+        state.form.place_slacks(merit.current, push, push)
+        self.search.filter.entries.clear()
+        merit.tau = 0.1 if state.form.blocks.bounds else self.termination.least_tau
+        if merit.current.violation == 0:
+            self._declare_infeasible()
+        self._enter_restoration()
+        self.left_violation *= T("rdeep", 0.01)
 
     def _declare_infeasible(self) -> None:
         if self.termination.feasible():

@@ -43,7 +43,8 @@ class Search:
         self.state, self.merit, self.pencil = state, state.merit, state.pencil
         self.filter = Filter(state)
         self.negligible = self.inconsistent = False
-        self.least_tau = 0.0
+        self.least_tau = self.damping = 0.0
+        self.recent = []
         self.weight = T("gamma", 1.0)
         self.pencil.blocks.weights[:] *= self.weight
         self.root = math.sqrt(self.weight)
@@ -62,6 +63,15 @@ class Search:
         self.trusting = self.last = False
         if T("xpow", 0):
             merit.weigh_by_size(self.weight, T("xpow", 0))
+        if self.damping and state.uses_factors and not state.alg_mod:
+            factor = pencil.factor(self.damping / self.weight)
+            if factor is not None:
+                normal, g = self._subproblem()
+                step = normal - factor.solve(g)
+                step[pencil.blocks.primal : pencil.blocks.primal + pencil.blocks.m] *= 1
+                if self._try(step, 1):
+                    state.kind += "d"
+                    return True
         factor = pencil.factor(0.0) if state.uses_factors else None
         if factor is not None:
             state.regularization_size = 0.0
@@ -77,7 +87,7 @@ class Search:
                         self._resize(step)
                         return True
             step = factor.solve_reduced(merit.newton_rhs(merit.tau))
-            if self._try(step, T("back", 3)):
+            if self._try(step, T("back", 3) if pencil.blocks.m < pencil.blocks.n or state.alg_mod else T("sqback", 3)):
                 self._resize(step)
                 return True
             size = self._norm(step) * self.alpha
@@ -225,7 +235,7 @@ class Search:
                 elif attempt == 0 and alpha == 1 and T("extend", 0) and not self.trusting and not old.residual.size and self.ratio > T("extend", 0):
                     self._extend(step, fraction)
                 break
-            if defined and attempt <= T("socat", 0) and merit.trial.violation >= (1 - T("socfac", 0.0) * alpha) * old.violation and merit.trial.violation > 0:
+            if defined and attempt <= T("socat", 0) and old.residual.size and merit.trial.violation >= (1 - T("socfac", 0.0) * alpha) * old.violation and merit.trial.violation > 0:
                 corrected = self._correct(step, alpha, fraction, reset, escaping)
                 if corrected is not None:
                     step = corrected
@@ -240,6 +250,9 @@ class Search:
             return False
         if self.h_type and not state.alg_mod:
             self.filter.add(old)
+        if T("nm", 0):
+            self.recent.append((old.objective, old.log_barrier))
+            del self.recent[: -T("nm", 0)]
         wmode = T("dual", 0)
         alpha_w = dual if wmode == 0 else 1.0 if wmode == 1 else alpha if wmode == 2 else max(alpha, dual)
         alpha_y = (alpha, alpha_w, 1.0, min(alpha, alpha_w))[T("ay", 0)]
@@ -348,4 +361,8 @@ class Search:
         if state.alg_mod or not old.residual.size:
             self.ratio = (actual - rounding) / min(predicted - rounding, -1e-300)
         self.h_type = penalty_model < 0.5 * predicted
+        if T("nm", 0) and not old.residual.size and self.recent and (not self.trusting or T("nmtr", 1)):
+            scale = state.form.obj_scale
+            slack = max(scale * (f - old.objective) + merit.tau * (l - old.log_barrier) for f, l in self.recent)
+            rounding += T("nmfac", 1.0) * max(slack, 0.0)
         return actual - rounding <= T("eta", 1e-4) * min(predicted, 0.0)
