@@ -14,7 +14,7 @@ from libc.string cimport memcpy, memset
 from linalg._ldl.fronts cimport Front, Fronts
 from linalg._ldl.kernel cimport Kernel
 from linalg._ldl.matrix cimport Matrix
-from linalg._ldl.panel cimport Panel, backward, factor_panel, forward, subtract_product
+from linalg._ldl.panel cimport Panel, backward, factor_panel, forward, update_border
 from linalg._ldl.support cimport Pulse, beat, kept_doubles, kept_ints
 
 from linalg._ldl.memory import require_memory
@@ -37,6 +37,10 @@ cdef extern from *:
     """
     void prefer_huge_pages(void* at, size_t size) nogil
 
+
+# The sizes from which threads pay: m m p for BLAS within a front, and the entries of L for a solve.
+cdef double THREADED_FRONT = 3e9
+THREADED_SOLVE = 1e7
 
 cdef struct Store:
     double* data
@@ -220,12 +224,7 @@ cdef class Multifrontal(Kernel):
         done.update = stack.used
         stack.used += c * c + passed
         memcpy(update + c * c, panel.summed + done.pivots, passed * sizeof(double))
-        if c and done.pivots:
-            subtract_product(
-                update, c, c, c, panel.a + panel.p, panel.w + panel.p, panel.m, done.pivots, 0, panel.pulse
-            )
-        else:
-            memset(update, 0, c * c * sizeof(double))
+        update_border(panel, done.pivots, update)
         while f >= 0:
             child = self.tree.fronts + f
             relative = self.tree.relative + child.at + child.pivots
@@ -260,6 +259,7 @@ cdef class Multifrontal(Kernel):
         panel.a, panel.rows = space.factor.data + done.at, names_of(done, front.border)
         panel.summed, panel.w = space.scratch.data, space.scratch.data + panel.m
         panel.most_growth, panel.pulse = self.most_growth, pulse
+        panel.threaded = space == self.spaces + self.shares - 1 and <double>size * panel.m > THREADED_FRONT
         panel.positive = panel.negative = panel.zero = 0
         memset(panel.a, 0, size * sizeof(double))
         memset(panel.summed, 0, panel.m * sizeof(double))
@@ -376,6 +376,13 @@ cdef class Multifrontal(Kernel):
             with nogil:
                 self.solve_run(share, first, last, True)
 
+    cdef sweep(self, task):
+        if self.tree.stored > THREADED_SOLVE:
+            run_together(task, self.shares - 1, None)
+        else:
+            for share in range(self.shares - 1):
+                task(share, None)
+
     cdef void rescale(self) noexcept:
         cdef Py_ssize_t n = self.tree.pattern.n, i, k
         for k in range(self.columns):
@@ -391,13 +398,13 @@ cdef class Multifrontal(Kernel):
                 reserve(&self.spaces[share].spill, <Py_ssize_t>columns * self.tree.pattern.n)
                 for _, root in self.plan[share]:
                     self.pour(share, root, False)
-            run_together(self.solve_up, threads, None)
+            self.sweep(self.solve_up)
             for share in range(threads):
                 for _, root in self.plan[share]:
                     self.pour(share, root, True)
         self.solve_up(threads, None)
         self.solve_down(threads, None)
         if threads:
-            run_together(self.solve_down, threads, None)
+            self.sweep(self.solve_down)
         self.rescale()
         return 0

@@ -9,12 +9,11 @@ cdef struct Panel:
     int* rows  # the names of the first p rows, permuted with them
     double most_growth  # the largest entry of L that is preferable to a delay
     int positive, negative, zero
+    bint threaded  # whether BLAS may use its threads
     Pulse* pulse
 
 
 cdef int factor_panel(Panel* panel) except -1 nogil
-cdef int subtract_product(
-    double* c, int ldc, int rows, int cols, double* l, double* w, int ld, int depth, double keep, Pulse* pulse
-) except -1 nogil
+cdef int update_border(Panel* panel, int pivots, double* update) except -1 nogil
 cdef void forward(double* a, Py_ssize_t m, int pivots, double* x) noexcept nogil
 cdef void backward(double* a, Py_ssize_t m, int pivots, double* x) noexcept nogil

@@ -11,14 +11,27 @@ from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm
 
 from linalg._ldl.loops cimport largest_magnitude, scale_column, scale_pair, subtract_columns, subtract_dots
-from linalg._ldl.support cimport Pulse, beat
+from linalg._ldl.support cimport beat
 
 
 cdef enum:
     BLOCK = 24
     TRIANGLE = 32  # a triangle of this order is updated as a square
-    SLICE = 512  # columns and depth of one product, which bounds the time between checkpoints
     SMALL = 64
+
+cdef struct Product:  # C = keep C - L W'
+    double* c
+    double* l
+    double* w
+    int ldc, depth
+    double keep
+
+cdef struct Tile:
+    int rows, cols, depth
+
+# OpenBLAS starts its threads at 2^19 multiplications. They spin long after the call, against our own and
+# NumPy's, which doubled the time of whole solves. The large tile only bounds the time between checkpoints.
+cdef Tile SERIAL_TILE = Tile(96, 108, 48), THREADED_TILE = Tile(8192, 1024, 512)
 
 cdef enum Choice:
     NEITHER, FIRST, SECOND, BOTH
@@ -29,44 +42,51 @@ cdef double GOOD_GROWTH = 10
 cdef double NOISE = 8 * DBL_EPSILON
 
 
-cdef int subtract_rectangle(
-    double* c, int ldc, int rows, int cols, double* l, double* w, int ld, int depth, double keep, Pulse* pulse
-) except -1 nogil:
+cdef int subtract_rectangle(Panel* f, Product* g, int top, int bottom, int left, int right) except -1 nogil:
+    cdef Tile tile = THREADED_TILE if f.threaded else SERIAL_TILE
     cdef double minus = -1, beta
-    cdef Py_ssize_t j = 0, k
-    cdef int width, part
-    while j < cols:
-        width, k, beta = min(cols - j, <Py_ssize_t>SLICE), 0, keep
-        while k < depth:
-            part = min(depth - k, <Py_ssize_t>SLICE)
-            dgemm("N", "T", &rows, &width, &part, &minus, l + k * ld, &ld, w + j + k * ld, &ld, &beta,
-                  c + j * ldc, &ldc)
-            beat(pulse, 0.05 * rows * width * part)
-            k, beta = k + part, 1
-        j += width
+    cdef Py_ssize_t i, j, k = 0
+    cdef int rows, cols, depth, ld = f.m
+    while k < g.depth:
+        depth, beta, i = min(g.depth - k, <Py_ssize_t>tile.depth), 1 if k else g.keep, top
+        while i < bottom:
+            rows, j = min(bottom - i, <Py_ssize_t>tile.rows), left
+            while j < right:
+                cols = min(right - j, <Py_ssize_t>tile.cols)
+                dgemm("N", "T", &rows, &cols, &depth, &minus, g.l + i + k * ld, &ld, g.w + j + k * ld, &ld,
+                      &beta, g.c + i + j * g.ldc, &g.ldc)
+                beat(f.pulse, 0.05 * rows * cols * depth)
+                j += cols
+            i += rows
+        k += depth
     return 0
 
 
-cdef int subtract_product(
-    double* c, int ldc, int rows, int cols, double* l, double* w, int ld, int depth, double keep, Pulse* pulse
-) except -1 nogil:
-    """C = keep C - L W' on the lower trapezoid of C. Some entries just above it are overwritten."""
-    cdef int half = cols if rows > cols else (cols // 2 + 7) & ~7
-    if cols <= TRIANGLE:
-        return subtract_rectangle(c, ldc, rows, cols, l, w, ld, depth, keep, pulse)
-    subtract_product(c, ldc, half, half, l, w, ld, depth, keep, pulse)
-    subtract_rectangle(c + half, ldc, rows - half, half, l + half, w, ld, depth, keep, pulse)
-    if half < cols:
-        c += half * (<Py_ssize_t>ldc + 1)
-        subtract_product(c, ldc, rows - half, cols - half, l + half, w + half, ld, depth, keep, pulse)
-    return 0
+cdef int subtract_triangle(Panel* f, Product* g, int first, int last) except -1 nogil:
+    """Some entries just above the diagonal are overwritten."""
+    cdef int middle = first + (((last - first) // 2 + 7) & ~7)
+    if last - first <= TRIANGLE:
+        return subtract_rectangle(f, g, first, last, first, last)
+    subtract_triangle(f, g, first, middle)
+    subtract_rectangle(f, g, middle, last, first, middle)
+    return subtract_triangle(f, g, middle, last)
 
 
-cdef inline int update_rest(Panel* f, int block, int k) except -1 nogil:
-    cdef Py_ssize_t m = f.m, corner = k + block * m
-    if block < k < f.p:
-        subtract_product(f.a + k + k * m, m, m - k, f.p - k, f.a + corner, f.w + corner, m, k - block, 1,
-                         f.pulse)
+cdef int update_rest(Panel* f, int block, int k) except -1 nogil:
+    cdef Product g = Product(f.a, f.a + block * f.m, f.w + block * f.m, f.m, k - block, 1)
+    subtract_triangle(f, &g, k, f.p)
+    return subtract_rectangle(f, &g, f.p, f.m, k, f.p)
+
+
+cdef int update_border(Panel* f, int pivots, double* update) except -1 nogil:
+    """Set the lower triangle of `update` to what the pivots subtract from the border."""
+    cdef Py_ssize_t c = f.m - f.p, i, j
+    cdef Product g = Product(update, f.a + f.p, f.w + f.p, c, pivots, 0)
+    if pivots > 1:
+        return subtract_triangle(f, &g, 0, c)
+    for j in range(c):
+        for i in range(j, c):
+            update[i + j * c] = -g.l[i] * g.w[j] if pivots else 0
     return 0
 
 
@@ -249,7 +269,8 @@ cdef int factor_panel(Panel* f) except -1 nogil:
             else:
                 take_one(f, k)
             k, searches = k + 1, 0
-    update_rest(f, block, k)
+    if k < f.p:
+        update_rest(f, block, k)
     return k
 
 
