@@ -20,18 +20,22 @@ cdef void* data(cnp.ndarray array, int kind, Py_ssize_t size) except? NULL:
 
 
 def tidy_bounds(cnp.ndarray lower not None, cnp.ndarray upper not None, double least, double most):
-    """Copies with absent sides infinite, the first pair that admits no value or -1, and two counts.
+    """The bounds with absent sides infinite, the first pair that admits no value or -1, and two counts.
 
+    The arrays are copied only if they must change.
     The counts are of pairs with a finite side, and of pairs whose sides are equal.
     """
     cdef Py_ssize_t i, size = cnp.PyArray_SIZE(lower), bad = -1, bounded = 0, equal = 0
-    lower, upper = cnp.PyArray_Copy(lower), cnp.PyArray_Copy(upper)
     cdef double* low = <double*>data(lower, cnp.NPY_DOUBLE, size)
     cdef double* high = <double*>data(upper, cnp.NPY_DOUBLE, size)
+    cdef bint copied = False
     for i in range(size):
-        if low[i] <= least:
+        if not copied and (-INFINITY < low[i] <= least or most <= high[i] < INFINITY):
+            lower, upper, copied = cnp.PyArray_Copy(lower), cnp.PyArray_Copy(upper), True
+            low, high = <double*>cnp.PyArray_DATA(lower), <double*>cnp.PyArray_DATA(upper)
+        if copied and low[i] <= least:
             low[i] = -INFINITY
-        if high[i] >= most:
+        if copied and high[i] >= most:
             high[i] = INFINITY
         if bad < 0 and not (low[i] <= high[i] and low[i] < INFINITY and high[i] > -INFINITY):
             bad = i

@@ -6,14 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 
 from linalg._types import Indices, Vector
 from nlp._front import patterns
 from nlp._front.context import Context
 from nlp._front.differences import Differences, Scheme, without_repeats
 from nlp._front.memory import refusal
-from nlp._front.patterns import NO_INDICES, Pattern
+from nlp._front.patterns import NO_INDICES, Pattern, is_sparse
 from nlp._model import CyIpoptEvaluationError, Model
 from nlp._options import Options
 from nlp._status import Status, Stop
@@ -99,6 +98,8 @@ class Callbacks:
             if structure is not None:
                 Pattern("jacobian", (m, n), False).declare(*structure)
                 structure = without_repeats(*structure, n)
+            elif why := refusal("the Jacobian", m * n, "let jacobianstructure return its pattern"):
+                raise Stop(Status.OUT_OF_MEMORY, why)
             differences = self._differences(model, options, "constraints", m, structure)
             model.constraints, model.jacobian = differences.value, differences.derivative
             model.jacobian_rows, model.jacobian_cols = structure or patterns.dense(m, n)
@@ -150,7 +151,7 @@ class Callbacks:
             matrix = call(self._context.variables.near(x, 1e-3))
         except CyIpoptEvaluationError:
             matrix = None
-        if not (sparse or issparse(matrix)):
+        if not (sparse or is_sparse(matrix)):
             return False
         pattern.learn(matrix)
         return True
@@ -158,7 +159,7 @@ class Callbacks:
     def _differences(
         self, model: Model, options: Options, name: str, height: int, structure: Structure
     ) -> Differences:
-        scheme = Scheme("3-point", options.findiff_perturbation)
+        scheme = Scheme("3-point", vars(options).get("findiff_perturbation"))
         model.derivative_error = scheme.error()
         self._context.notices.append(f"The derivatives of the {name} are taken by finite differences.")
         return Differences(name, getattr(model, name), height, self._context, scheme, structure)

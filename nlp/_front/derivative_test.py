@@ -114,7 +114,7 @@ class _Test:
     ) -> Iterator[tuple[int, Vector, Vector]]:
         """Each movable variable's differences, and how far rounding may have put them out."""
         x, bounds = self._x, self._context.variables
-        scheme = Scheme("3-point", self._options.derivative_test_perturbation)
+        scheme = Scheme("3-point", vars(self._options).get("derivative_test_perturbation"))
         ahead, behind = scheme.offsets(x, bounds.lower, bounds.upper)
         noise = 4 * np.finfo(float).eps
         for j in range(first, x.size):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,28 +15,29 @@ from nlp._model import CyIpoptEvaluationError, checked_values
 
 _EPSILON = float(np.finfo(np.float64).eps)
 #: The relative steps that balance truncation against rounding, by SciPy's names for the schemes.
-STEPS = {"2-point": _EPSILON**0.5, "3-point": 6e-6, "cs": 1e-20}
+STEPS = {"2-point": 1e-8, "3-point": 6e-6, "cs": 1e-20}
+#: A relative change of x between two derivatives that counts as little.
 _SHORT_MOVE = 1e-3
+#: For a function that returns float32, in which the usual steps would show no change at all.
+_SINGLE_PRECISION_STEP = 5e-3
 
 
 @dataclass(frozen=True, slots=True)
 class Scheme:
+    """Forward differences ("2-point") turn central for good once x moves little, as near a solution."""
+
     name: str = "3-point"
     #: One step, or one for each variable. None takes the scheme's own.
     step: Any = None
     #: Whether the step is as given, and not multiplied by max(1, |x|).
     absolute: bool = False
-    #: Whether to change to central differences for good once x moves little, as it does near a solution.
-    then_central: bool = False
 
     def error(self) -> float:
-        """The relative error to expect of a well-scaled function's derivatives."""
+        """The relative error to expect of a well-scaled function's derivatives, near a solution."""
         if self.name == "cs":
             return 0.0
-        if self.then_central:
-            return Scheme().error()
-        step = np.asarray(STEPS[self.name] if self.step is None else self.step)
-        return float(np.max(_EPSILON / step + (step if self.name == "2-point" else step**2)))
+        step = np.asarray(STEPS["3-point"] if self.step is None else self.step)
+        return float(np.max(_EPSILON / step + step**2))
 
     def offsets(self, x: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         """For each variable, the two values to evaluate at. The second is x itself where one-sided."""
@@ -44,7 +45,7 @@ class Scheme:
         step = STEPS[self.name] if self.step is None else self.step
         step = np.maximum(step if self.absolute else step * size, 4 * _EPSILON * abs(x))
         above, below = upper - x, x - lower
-        if self.name == "3-point":
+        if self.name == "3-point" and self.step is None:
             # A bound often guards a singularity, so the step shrinks on the way to it.
             room = np.minimum(above, below)
             step = np.minimum(step, np.maximum(0.01 * room, STEPS["2-point"] * size))
@@ -85,15 +86,21 @@ class Differences:
         """The function itself. A method's evaluation through here saves a difference one of its own."""
         at = x.copy()
         returned = self._function(x)
+        if (
+            self._scheme.step is None
+            and getattr(returned, "itemsize", 8) == 4
+            and "float" in str(returned.dtype)
+        ):
+            self._scheme = Scheme("3-point", _SINGLE_PRECISION_STEP)
         self._last = at, checked_values(self._name, returned, self._height).copy()
         return returned
 
     def derivative(self, x: Vector) -> Vector:
-        if self._scheme.then_central:
-            if self._previous is not None and np.all(
-                abs(x - self._previous) <= _SHORT_MOVE * np.maximum(1.0, abs(x))
-            ):
-                self._scheme = Scheme()
+        if self._scheme.name == "2-point":
+            # Forward differences cost half as much, but their bias would keep tol from being met.
+            move = np.inf if self._previous is None else abs(x - self._previous) / np.maximum(1.0, abs(x))
+            if np.all(move <= _SHORT_MOVE):
+                self._scheme = replace(self._scheme, name="3-point")
             self._previous = x.copy()
         try:
             return self._derivative(x)

@@ -17,7 +17,7 @@ from nlp._front.context import Context, Source, no_limit
 from nlp._front.derivative_test import derivative_report
 from nlp._front.info import Info, info_from
 from nlp._front.inputs import Sides, require_finite
-from nlp._front.log import LOGGER, NOTICES, Log
+from nlp._front.log import LOGGER, Log, remark
 from nlp._front.patterns import GROWN
 from nlp._model import Model, Monitor, Outcome, Point, Progress, Start
 from nlp._options import Options
@@ -146,9 +146,7 @@ class Driver:
                     raise
                 self._forget()
                 model = self._prepare(options, x)[0]
-        LOGGER.info(report)
-        if log is not None:
-            log.write(NOTICES, report)
+        remark(log, report)
         return self._prepare(options, x)
 
     def _resume(self, before: Outcome, start: Start, options: Options, monitor: Monitor | None) -> Outcome:
@@ -160,7 +158,13 @@ class Driver:
         options = options.copy()
         options.max_iter = max(options.max_iter - before.iterations, 0)
         self._forget()
-        outcome = self._prepare(options, start.x)[1].solve(start, options, monitor, self.context.checkpoint)
+        try:
+            outcome = self._prepare(options, start.x)[1].solve(
+                start, options, monitor, self.context.checkpoint
+            )
+        except (Exception, KeyboardInterrupt) as error:
+            outcome = self._unsolved(start, error)
+            outcome.point = before.point
         outcome.iterations += before.iterations
         for name, count in before.counts.items():
             outcome.counts[name] = outcome.counts.get(name, 0) + count
@@ -221,9 +225,7 @@ class Driver:
         for notice in notices:
             if notice not in self._said:
                 self._said.add(notice)
-                LOGGER.info(notice)
-                if log is not None:
-                    log.write(NOTICES, f"Note: {notice}")
+                remark(log, f"Note: {notice}")
 
     def _monitor(self, log: Log | None, observer: Observer | None) -> Monitor:
         def monitor(progress: Progress) -> None:

@@ -16,7 +16,7 @@ from nlp._front.iterate import complementarity
 from nlp._front.messages import WORDINGS, message
 from nlp._model import Model, Outcome, Progress
 from nlp._options import Options
-from nlp._options.values import OptionError, allowed
+from nlp._options.values import OptionError, allowed, spelt
 from nlp._version import __version__
 
 #: The least print_level at which each kind of line appears.
@@ -42,7 +42,7 @@ _COUNTED = {
 
 
 def set_logging_level(level: int | None = None) -> None:
-    """Set the level of the logger "allshift", which gets the log's notices at INFO. None inherits it."""
+    """Set the level of the logger "allshift", which gets unprinted notices at INFO. None inherits it."""
     LOGGER.setLevel(level or logging.NOTSET)
 
 
@@ -74,10 +74,10 @@ class Log:
             for name, option in options.declared.items():
                 self.write(
                     SUMMARY,
-                    f"{name} ({allowed(option)}; default {_spelt(option.default)})\n    {option.meaning}",
+                    f"{name} ({allowed(option)}; default {spelt(option.default)})\n    {option.meaning}",
                 )
         if options.print_user_options:
-            given = (f"    {name} = {_spelt(value)}" for name, value in vars(options).items())
+            given = (f"    {name} = {spelt(value)}" for name, value in vars(options).items())
             self.write(SUMMARY, "\n".join(["Options that were set:", *given, ""]))
 
     def close(self) -> None:
@@ -151,6 +151,14 @@ class Log:
         return "\n".join(lines)
 
 
+def remark(log: Log | None, text: str) -> None:
+    """Put a notice in the log, or if that would not show it, give it to the logger."""
+    if log is not None and log.level >= NOTICES:
+        log.write(NOTICES, text)
+    else:
+        LOGGER.info(text)
+
+
 def _census(sides: Sides, equal: str) -> str:
     lower, upper = np.isfinite(sides.lower), np.isfinite(sides.upper)
     kinds = {
@@ -166,7 +174,3 @@ def _census(sides: Sides, equal: str) -> str:
 
 def _exponent(value: float) -> str:
     return f"{math.log10(value):5.1f}" if value > 0 else "   - "
-
-
-def _spelt(value: object) -> str:
-    return ("yes" if value else "no") if isinstance(value, bool) else str(value) or '""'

@@ -9,6 +9,7 @@ from scipy.sparse import issparse
 
 from linalg._types import Indices, Vector
 from nlp._front._scan import scan_pattern
+from nlp._front.memory import refusal
 from nlp._model import checked_values
 from nlp._status import Status, Stop
 
@@ -54,6 +55,13 @@ def lower_triangle(n: int) -> tuple[Indices, Indices]:
     return rows, np.arange(rows.size) - (rows * (rows + 1) >> 1)
 
 
+def is_sparse(matrix: Any) -> bool:
+    """Whether a matrix is sparse in type, or is a large array of nearly all zeros."""
+    return issparse(matrix) or bool(
+        isinstance(matrix, np.ndarray) and matrix.size > 10_000 + 10 * np.count_nonzero(matrix)
+    )
+
+
 class Pattern:
     """Where a Jacobian's or a Hessian's values lie, and how to get them from what its callback returns."""
 
@@ -62,7 +70,7 @@ class Pattern:
         self.shape = shape
         self.symmetric = symmetric
         self.rows = self.cols = NO_INDICES
-        #: Whether the pattern comes from matrices, so that a dense array too is read as a matrix.
+        #: Whether the pattern comes from matrices, so that an array is read as the whole matrix or triangle.
         self.learned = False
         #: Whether a flat array from the callback is already in the order of rows and cols.
         self.direct = True
@@ -97,21 +105,28 @@ class Pattern:
     def values(self, returned: Any) -> Any:
         """The values in this pattern's order. An entry outside it makes it grow, and raises `Stop`."""
         if self.learned or issparse(returned):
-            return self._scatter(*self._entries(returned))
+            return self._scatter(*self._entries(returned), not issparse(returned))
         return returned if self._triangles is None else self._triangles.fold(returned)
 
     def sum(self, matrices: list[Any]) -> Vector:
         """The `values` of a sum of matrices."""
         keys, data = zip(*map(self._entries, matrices), strict=True)
-        return self._scatter(np.concatenate(keys), np.concatenate(data))
+        return self._scatter(np.concatenate(keys), np.concatenate(data), not any(map(issparse, matrices)))
 
     def _entries(self, matrix: Any) -> tuple[Indices, Vector]:
         """Each stored entry's place in the flattened matrix, and its value."""
         height, width = self.shape
         if not issparse(matrix):
-            array = checked_values(self.name, matrix, height * width)
-            rows, cols = np.divmod(np.flatnonzero(array), width)
-            data = array[array != 0]
+            packed = self.symmetric and getattr(matrix, "shape", None) != self.shape
+            array = checked_values(self.name, matrix, width * (width + 1) // 2 if packed else height * width)
+            places = np.flatnonzero(array)
+            data = array[places]
+            if packed:
+                starts = np.arange(width).cumsum()
+                rows = np.searchsorted(starts, places, side="right") - 1
+                cols = places - starts[rows]
+            else:
+                rows, cols = np.divmod(places, width)
         elif matrix.shape == self.shape or (height == 1 and matrix.shape == (width,)):
             triplets = matrix.tocoo()
             rows, cols = triplets.row.astype(_INDEX), triplets.col.astype(_INDEX)
@@ -126,7 +141,7 @@ class Pattern:
             rows, cols, data = rows[keep], cols[keep], data[keep]
         return rows * width + cols, data
 
-    def _scatter(self, keys: Indices, data: Vector) -> Vector:
+    def _scatter(self, keys: Indices, data: Vector, from_arrays: bool) -> Vector:
         size = self.rows.size
         if self._keys is None:
             known, first = np.unique(self.rows * self.shape[1] + self.cols, return_index=True)
@@ -138,6 +153,11 @@ class Pattern:
             self._last_keys = keys
             self._last_places = np.where(self._keys[found] == keys, self._places[found], size)
         if data[self._last_places == size].any():
+            height, width = self.shape
+            if from_arrays and not refusal("", height * width, ""):
+                # The zeros of an array were no promise, so one restart must be the last.
+                rows, cols = lower_triangle(width) if self.symmetric else dense(height, width)
+                keys = rows * width + cols
             self._grow(keys)
             raise Stop(Status.EXCEPTION, GROWN)
         return np.bincount(self._last_places, data, size + 1)[:size].astype(np.float64, copy=False)

@@ -76,6 +76,11 @@ def allowed(declaration: Option) -> str:
     return f"{'an integer' if kind is int else 'a number'} {within}".rstrip()
 
 
+def spelt(value: object) -> str:
+    """A value as it would be written in an option file."""
+    return ("yes" if value else "no") if isinstance(value, bool) else str(value) or '""'
+
+
 def nearest(word: str, known: Sequence[str]) -> str:
     """The end of a message that suggests what was meant, or nothing."""
     import difflib

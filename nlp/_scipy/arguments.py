@@ -46,7 +46,7 @@ def variable_bounds(bounds: Any, n: int) -> Sides:
         if isinstance(bounds, Bounds):
             lower, upper = np.asarray(bounds.lb, np.float64), np.asarray(bounds.ub, np.float64)
         else:
-            pairs = np.array(list(bounds) if np.iterable(bounds) else bounds, dtype=np.float64)
+            pairs = _pairs(list(bounds) if np.iterable(bounds) else bounds)
     except (TypeError, ValueError):
         raise ValueError("The bounds must be numeric: a Bounds, or (lower, upper) pairs.") from None
     if not isinstance(bounds, Bounds):
@@ -63,6 +63,14 @@ def variable_bounds(bounds: Any, n: int) -> Sides:
         )
     lower, upper = np.broadcast_to(lower.reshape(-1), n), np.broadcast_to(upper.reshape(-1), n)
     return Sides(np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper))
+
+
+def _pairs(bounds: Any) -> Vector:
+    try:
+        return np.array(bounds, dtype=np.float64)
+    except ValueError:
+        # SciPy lets a limit be an array of one entry.
+        return np.array([[np.asarray(limit).item() for limit in pair] for pair in bounds], dtype=np.float64)
 
 
 def row_bounds(terms: list[Term], variables: Sides, x: Vector) -> Sides:
@@ -95,10 +103,10 @@ def difference_scheme(options: dict[str, Any], n: int) -> Scheme:
     """The scheme for missing derivatives. It takes the two step options out of `options`."""
     absolute, relative = options.pop("eps", None), options.pop("finite_diff_rel_step", None)
     if absolute is not None:
-        return Scheme("2-point", positive_step("eps", absolute, n), absolute=True)
+        return Scheme("3-point", positive_step("eps", absolute, n), absolute=True)
     if relative is not None:
-        return Scheme("2-point", positive_step("finite_diff_rel_step", relative, n))
-    return Scheme("2-point", 1e-8, then_central=True)
+        return Scheme("3-point", positive_step("finite_diff_rel_step", relative, n))
+    return Scheme("2-point")
 
 
 def translated(options: dict[str, Any], tol: Any, notices: list[str]) -> dict[str, Any]:

@@ -15,9 +15,8 @@ from nlp._front.callbacks import SMALL, generic_weights
 from nlp._front.context import Context
 from nlp._front.differences import STEPS, Differences, Scheme
 from nlp._front.memory import refusal
-from nlp._front.patterns import Pattern
+from nlp._front.patterns import Pattern, is_sparse
 from nlp._model import CyIpoptEvaluationError, checked_values
-from nlp._scipy.jacobian import is_sparse
 from nlp._status import Status, Stop
 
 #: With at most this many variables, an operator or differences are made into a matrix, a column at a time.

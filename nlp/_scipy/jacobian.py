@@ -14,17 +14,10 @@ from nlp._front.callbacks import SMALL
 from nlp._front.context import Context
 from nlp._front.differences import Differences, Scheme
 from nlp._front.memory import refusal
-from nlp._front.patterns import Pattern
+from nlp._front.patterns import Pattern, is_sparse
 from nlp._model import CyIpoptEvaluationError, checked_values
 from nlp._scipy.terms import Term
 from nlp._status import Status, Stop
-
-
-def is_sparse(matrix: Any) -> bool:
-    """Whether a matrix is sparse in type, or is a large array of nearly all zeros."""
-    return issparse(matrix) or (
-        isinstance(matrix, np.ndarray) and matrix.size > 10_000 + 10 * np.count_nonzero(matrix)
-    )
 
 
 class Jacobian:
@@ -77,7 +70,7 @@ class Jacobian:
         if issparse(matrix):
             return weights @ matrix.reshape(pattern.shape)
         if self.term.sparsity is not None and isinstance(self.term.first, Scheme):
-            return np.bincount(pattern.cols, matrix * weights[pattern.rows], x.size)
+            return np.bincount(pattern.cols, matrix * weights[pattern.rows], x.size).astype(np.float64)
         return weights @ checked_values(pattern.name, matrix, weights.size * x.size).reshape(pattern.shape)
 
     def _matrix(self, x: Vector) -> Any:

@@ -148,12 +148,7 @@ def _linear(name: str, constraint: LinearConstraint, n: int | None) -> Term:
 def _nonlinear(name: str, constraint: NonlinearConstraint, n: int | None, default: Scheme) -> Term:
     jac, step = constraint.jac, constraint.finite_diff_rel_step
     if step is not None:
-        default = Scheme(
-            jac if isinstance(jac, str) else "2-point", positive_step("finite_diff_rel_step", step, n)
-        )
-    elif isinstance(jac, str) and jac == "2-point":
-        # SciPy's default, so not a sign that the caller wants the less accurate scheme.
-        jac = None
+        default = Scheme("2-point", positive_step("finite_diff_rel_step", step, n))
     term = _with_first(name, f"jac of {name}", constraint.fun, jac, lambda function: function, default)
     term.second = (
         constraint.hess if callable(constraint.hess) else _approximation(f"hess of {name}", constraint.hess)
@@ -196,9 +191,7 @@ def _with_first(
     if jac is None or jac is False or jac is np.False_:
         return Term(name, value, default)
     if isinstance(jac, str) and jac in STEPS:
-        return Term(
-            name, value, Scheme(jac) if default.then_central else Scheme(jac, default.step, default.absolute)
-        )
+        return Term(name, value, Scheme(jac, default.step, default.absolute))
     raise ValueError(f"`{jac_name}` must be callable or boolean, or one of {', '.join(STEPS)}; it is {jac!r}")
 
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from formula_problems import HS71_X, NO_DERIVATIVES, formula, hs71, problem_of, run, solved
+from formula_problems import HS71_X, NO_DERIVATIVES, assert_kkt, formula, hs71, problem_of, run, solved
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -145,6 +145,34 @@ def test_a_pattern_that_grows_midway_makes_one_solve():
     assert info["counts"]["pattern_changes"] >= 1
     assert counts == list(range(info["iter_count"] + 1))
     assert nlp.solve(case, print_level=0, max_iter=3)["iter_count"] == 3
+
+
+@pytest.mark.parametrize(("knee", "changes"), [(-9, 0), (0.5, 1)])
+def test_default_structures_that_are_nearly_all_zeros_are_solved_as_sparse(knee, changes):
+    n = 200
+    pairs = np.eye(n - 1, n) + np.eye(n - 1, n, 1)
+
+    def excess(x):
+        return np.maximum(pairs @ x - knee, 0)
+
+    def hessian(x, lagrange, factor):
+        curvature = 2 * np.eye(n) + pairs.T * (0.06 * excess(x)) @ pairs
+        return (factor * curvature + np.diag(2 * lagrange))[np.tril_indices(n)]
+
+    case = SimpleNamespace(
+        objective=lambda x: (x - 4) @ (x - 4) + 0.01 * (excess(x) ** 3).sum(),
+        gradient=lambda x: 2 * (x - 4) + 0.03 * excess(x) ** 2 @ pairs,
+        constraints=np.square,
+        jacobian=lambda x: np.diag(2 * x),
+        hessian=hessian,
+        n=n, m=n, x0=np.zeros(n), lb=-np.inf, ub=np.inf, cl=-np.inf, cu=np.linspace(0.1, 3, n),
+    )  # fmt: skip
+    problem = problem_of(case)
+    info = problem.solve(case.x0)[1]
+    assert_kkt(case, info)
+    assert info["counts"].get("pattern_changes", 0) == changes
+    assert problem._model.jacobian_rows.size == n
+    assert problem._model.hessian_rows.size == (n * (n + 1) // 2 if changes else 2 * n - 1)
 
 
 @seeded

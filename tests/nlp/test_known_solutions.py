@@ -69,8 +69,8 @@ def restate(base, columns=None, rows=None, x_unit=1.0, row_unit=1.0, f_unit=1.0)
         jacobian=lambda u: row_unit[:, None] * base.dc(at(u))[rows] @ T,
         hessian=hessian,
         error=at,
-        n=n, m=rows.size, x0=base.x0[columns] / x_unit, lb=base.lb[columns] / x_unit, ub=base.ub[columns] / x_unit,
-        cl=row_unit * base.cl[rows], cu=row_unit * base.cu[rows],
+        n=n, m=rows.size, x0=base.x0[columns] / x_unit, lb=base.lb[columns] / x_unit,
+        ub=base.ub[columns] / x_unit, cl=row_unit * base.cl[rows], cu=row_unit * base.cu[rows],
     )  # fmt: skip
 
 

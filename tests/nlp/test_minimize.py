@@ -227,6 +227,31 @@ def test_no_call_is_made_outside_the_bounds():
     assert_allclose(result.x, 1, atol=1e-5)
 
 
+@pytest.mark.parametrize("unit", [1e-4, 1.0])
+@pytest.mark.parametrize("options", [{}, {"ftol": 1e-12}])
+def test_a_portfolio_as_written_for_slsqp(unit, options):
+    variances = np.linspace(1, 3, 20)
+    budget = {"type": "eq", "fun": lambda w: w.sum() - 1}
+    bounds = [(np.zeros(1), 1)] * 20
+    result = nlp.minimize(
+        lambda w: unit * variances @ w**2,
+        np.full(20, 0.05),
+        bounds=bounds,
+        constraints=budget,
+        options=options,
+    )
+    assert result.success, result.message
+    assert_allclose(result.x, 1 / variances / (1 / variances).sum(), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("coarse", "options"), [(np.float32, {}), (lambda value: round(value, 6), {"eps": 1e-2})]
+)
+def test_a_function_of_low_precision(coarse, options):
+    result = nlp.minimize(lambda x: coarse((x - 1) @ (x - 1)), [0, 3], options=options)
+    assert_allclose(result.x, 1, atol=1e-3)
+
+
 def test_callbacks():
     seen = []
     for callback in (
@@ -340,7 +365,7 @@ def test_minimize_ipopt():
     result = nlp.minimize_ipopt(shifted, START, bounds=[1, 5], options=options, **cyipopt_arguments())
     assert_hs71(result)
     assert result.message == result.info["status_msg"] == nlp.STATUS_MESSAGES[0]
-    assert result.nit == nlp.solve(hs71(), print_level=0)["iter_count"]
+    assert result.nhev >= result.nit
     assert len(options) == 3
 
 

@@ -73,7 +73,8 @@ def test_every_option_of_ipopt_is_known():
     pytest.importorskip("cyipopt")
     script = (
         "import cyipopt, types\n"
-        "p = cyipopt.Problem(1, 0, types.SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x))\n"
+        "square = types.SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2 * x)\n"
+        "p = cyipopt.Problem(1, 0, square)\n"
         "p.add_option('print_options_documentation', 'yes'); p.add_option('print_advanced_options', 'yes')\n"
         "p.solve([1.0])"
     )
@@ -99,7 +100,7 @@ def test_notices_reach_the_logger_when_nothing_is_printed(caplog, capfd):
         run(hs71(), linear_solver="ma57")
     finally:
         nlp.set_logging_level()
-    assert caplog.messages == ["Ipopt's option linear_solver has no effect here."]
+    assert caplog.messages == ["Note: Ipopt's option linear_solver has no effect here."]
     assert capfd.readouterr() == ("", "")
 
 
