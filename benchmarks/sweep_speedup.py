@@ -60,7 +60,10 @@ def placed(workers: int, dask: bool) -> Iterator[dict[str, Any]]:
         return
     from distributed import Client, LocalCluster
 
-    cluster = LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    cluster = LocalCluster(
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=loopback
+    )
     with cluster, Client(cluster) as client:
         yield {"executor": client.get_executor()}
 

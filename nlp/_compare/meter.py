@@ -63,7 +63,7 @@ class Meter:
             args = (0, *(args[0][key] for key in ("iter_count", "obj_value", "inf_pr", "inf_du")))
         self.iterations = args[1]
         self.history.append(args[2:5])
-        return True
+        return not self.expired
 
 
 class _StandIn:

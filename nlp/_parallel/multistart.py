@@ -31,7 +31,7 @@ def multistart(
     progress: bool | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """Solve from several starts. Returns the best info, with "starts" and every info in order as "runs".
+    """Solve from several starts. Returns the best info, with all in order as "runs" and each start as "x0".
 
     `problem` is a problem object with data, or a function that builds one. `starts` holds a start in each
     row, or is their number: x0, then a Latin hypercube between the bounds, drawn from `seed`. A missing
@@ -54,9 +54,13 @@ def multistart(
 
     def collect(results: list[Any]) -> dict[str, Any]:
         runs = as_infos(results)
-        finished = [run for run in runs if run is not None]
-        best = min(finished, key=lambda run: _rank(run, driver.context, sense), default={})
-        return Info(best, starts=points, runs=_Runs(runs))
+        finished = []
+        for run, point in zip(runs, points, strict=True):
+            if run is not None:
+                run["x0"] = point
+                finished.append(run)
+        best: dict[str, Any] = min(finished, key=lambda run: _rank(run, driver.context, sense), default={})
+        return Info(best, runs=_Runs(runs))
 
     task = functools.partial(solve_changed, problem, portable)
     return run_tasks(task, [{"x0": point} for point in points], where, progress, collect)

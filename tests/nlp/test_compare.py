@@ -61,7 +61,8 @@ def test_every_combination_is_a_row_with_the_solvers_own_counts():
 
 
 @pytest.mark.parametrize(
-    ("peer", "module"), [("ipopt", "cyipopt"), ("pounce", "pounce"), ("uno", "unopy"), ("trust-constr", "scipy")]
+    ("peer", "module"),
+    [("ipopt", "cyipopt"), ("pounce", "pounce"), ("uno", "unopy"), ("trust-constr", "scipy")],
 )
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_peers_take_every_form_of_problem(peer, module):
@@ -167,7 +168,9 @@ def test_the_command(tmp_path, monkeypatch, capsys):
         assert [row["solved"] for row in csv.DictReader(file)] == ["True", "False", "True"] * 2
     assert main(["compare", "--from", "r.json", "--profile", "p.png", "--convergence", "c.svg"]) == 0
     assert capsys.readouterr().out == table
-    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG") and "HS71" in (tmp_path / "c.svg").read_text()
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG") and "HS71" in (
+        tmp_path / "c.svg"
+    ).read_text()
 
 
 @pytest.mark.parametrize(

@@ -117,8 +117,9 @@ def test_only_the_bar_is_printed(capsys, progress):
 def test_multistart_finds_the_better_well(sense):
     best = nlp.multistart(Wells(sense), 6, workers=0)
     assert best["x"] == pytest.approx(Wells.best) and best["runs"][0]["x"] > 0
-    assert best["starts"][0] == 1 and np.all(abs(best["starts"]) <= 2)
-    assert np.array_equal(best["starts"], nlp.multistart(Wells, 6, workers=0)["starts"])
+    first, *drawn = (run["x0"][0] for run in best["runs"])
+    assert first == 1 and sorted((np.array(drawn) + 2) // 0.8) == [0, 1, 2, 3, 4]
+    assert [run["x0"][0] for run in nlp.multistart(Wells, 6, workers=0)["runs"]] == [first, *drawn]
     assert "6 runs, of which 6 converged" in repr(best)
 
 
