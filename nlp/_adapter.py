@@ -71,6 +71,10 @@ class Compiled:
     hessian_vector: Callable[..., Vector] | None
     parameter_derivatives: ParameterDerivatives
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Compiled:
+        """Copies of a problem share its functions, which hold none of its data."""
+        return self
+
 
 class CompiledProblem:
     """A problem object with data. Assign to x0, lb, ub, cl, cu or p between solves; nothing is recompiled."""

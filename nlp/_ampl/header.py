@@ -60,8 +60,8 @@ def read_header(data: bytes) -> tuple[Header, Scanner]:
     ):
         if count * least_bytes > len(data) - end:
             raise ValueError(
-                f"line {line}: the header counts {count} {what}, more than the {len(data) - end} bytes after it "
-                "can hold; the file is truncated or damaged"
+                f"line {line}: the header counts {count} {what}, more than the {len(data) - end} bytes "
+                "after it can hold; the file is truncated or damaged"
             )
     arithmetic = sum(machine[2:3]) if binary else 0
     if arithmetic > 2:
@@ -86,7 +86,8 @@ def _plain_text(data: bytes) -> bytes:
 
 def _split(data: bytes) -> tuple[list[int], list[list[bytes]], int]:
     """The numbers and the words of the first ten lines that hold any, and the offset after them."""
-    lines, words, number, end = [], [], 1, 0
+    lines: list[int] = []
+    words, number, end = [], 1, 0
     while len(lines) < 10:
         match = _LINE.match(data, end)
         if match is None:

@@ -48,9 +48,8 @@ def main(argv: Sequence[str]) -> int:
     except (OSError, ValueError) as error:
         print(f"allshift: {error}", file=sys.stderr)
         return 1
-    except MemoryError:
-        advice = "if its Hessian is dense, set hessian_approximation=limited-memory"
-        print(f"allshift: there is not enough memory to differentiate the model; {advice}", file=sys.stderr)
+    except MemoryError as error:
+        print(f"allshift: there is not enough memory for the model: {error}", file=sys.stderr)
         return 1
     return 0
 
@@ -61,7 +60,9 @@ def _options(arguments: Sequence[str]) -> dict[str, Any]:
     for keyword, text in (*_from_environment(), *_from_arguments(arguments)):
         if text is None:
             raise ValueError(f"option {keyword} has no value; write {keyword}=value")
-        if name := _KEYWORDS.get(keyword.lower(), keyword.lower()):
+        # Pyomo scripts mark with OF_ the options that Ipopt takes only from a file.
+        word = keyword.removeprefix("OF_").lower()
+        if name := _KEYWORDS.get(word, word):
             options[name] = from_text(name, text)
     return options
 

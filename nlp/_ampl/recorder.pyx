@@ -43,7 +43,7 @@ cdef class Stack:
 
 
 cdef class Recorder:
-    """Nodes 0 to n - 1 are the variables; `defined` common expressions are numbered after them in the file."""
+    """Nodes 0 to n - 1 are the variables; the file numbers its common expressions after them."""
 
     cdef Scanner scanner
     cdef Py_ssize_t n

@@ -188,7 +188,9 @@ cdef class Scanner:
                 self._unexpected("a kind of bound, from 0 to 4")
             if not self.binary:
                 self._end_token("a kind of bound, from 0 to 4")
-            lower.append(self.real("a bound") if kind in (0, 2, 4) else -INFINITY)
-            upper.append(self.real("a bound") if kind < 2 else lower[len(lower) - 1] if kind == 4 else INFINITY)
+            # The kinds are: both sides, upper, lower, neither, equal.
+            low = self.real("a bound") if kind in (0, 2, 4) else -INFINITY
+            lower.append(low)
+            upper.append(self.real("a bound") if kind < 2 else low if kind == 4 else INFINITY)
             self.end_line()
         return np.array(lower, dtype=np.float64), np.array(upper, dtype=np.float64)

@@ -1,8 +1,8 @@
 """Evaluates an expression graph, with its sparse first and second derivatives.
 
 Node k applies ops[k] to the earlier nodes children[starts[k]:starts[k + 1]]. A SUM node is constants[k] plus
-its children times their weights. A forward pass gives every node its sparse gradient. The Hessian of a weighted
-sum of nodes is then the sum, over each curved node phi and each ordered pair (a, b) of its operands, of
+its children times their weights. A forward pass gives every node its sparse gradient. The Hessian of a
+weighted sum of nodes is then the sum, over each curved node phi and ordered pair (a, b) of its operands, of
 
     adjoint(phi) * d2phi/da db * grad(a) grad(b)',
 
@@ -13,6 +13,9 @@ import threading
 
 import numpy as np
 
+from nlp._front.memory import refusal
+
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isnan
 
 cimport nlp._ampl.opcodes as o
@@ -21,7 +24,9 @@ from nlp._ampl.operators cimport (
 )
 
 
-cdef grown(Py_ssize_t[::1] items, Py_ssize_t size):
+cdef grown(Py_ssize_t[::1] items, Py_ssize_t size, str what, str remedy):
+    if why := refusal(f"the part of {what} found so far", size, remedy):
+        raise MemoryError(why)
     larger = np.empty(2 * size, dtype=np.intp)
     larger[:items.shape[0]] = items
     return larger
@@ -93,7 +98,7 @@ cdef class Tape:
                 needed[self.children[e]] |= needed[k]
         for k in range(self.n, self.size):
             if used + self.n > variables.shape[0]:
-                variables = grown(variables, used + self.n)
+                variables = grown(variables, used + self.n, "the chain rule", "name some terms as variables")
             for e in range(self.starts[k], self.starts[k + 1] if needed[k] else 0):
                 child = self.children[e]
                 for q in range(first[child], first[child + 1]):
@@ -139,8 +144,10 @@ cdef class Tape:
         cdef Py_ssize_t[::1] columns = np.empty(self.n, dtype=np.intp)
         self.find_terms()
         for i in range(self.n):
+            PyErr_CheckSignals()
             if used + self.n > columns.shape[0]:
-                columns = grown(columns, used + self.n)
+                remedy = "set hessian_approximation=limited-memory"
+                columns = grown(columns, used + self.n, "the Hessian", remedy)
             for t in range(self.term_starts[i], self.term_starts[i + 1]):
                 b = self.term_partners[t]
                 for q in range(self.gradient_starts[b], self.gradient_starts[b + 1]):

@@ -40,8 +40,8 @@ def to_jax(problem_obj: Any, /, **options: Any) -> Callable[..., dict[str, Any]]
     """The solve of a problem object with data, as a function that `jax.grad` can differentiate.
 
     The function is `solve(p=None, *, lb=None, ub=None, cl=None, cu=None)`, where what is left out keeps the
-    value that the object has now. It returns a dict of x, g, obj_val, mult_g, mult_x_L and mult_x_U, or raises
-    RuntimeError if the solve fails. `options` are the solver's, with print_level 0 by default.
+    value that the object has now. It returns a dict of x, g, obj_val, mult_g, mult_x_L and mult_x_U, or
+    raises RuntimeError if the solve fails. `options` are the solver's, with print_level 0 by default.
     """
     require("jax", "jax")
     from nlp._jax.differentiable import differentiable

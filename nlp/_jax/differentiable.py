@@ -28,7 +28,7 @@ class _Solver:
         for name, value in {"print_level": 0, **options}.items():
             self._problem.add_option(name, value)
         self._x0 = np.array(problem_obj.x0, dtype=np.float64).reshape(-1)
-        given = {name: getattr(problem_obj, name, None) for name in (*_BOUNDS, "p")}
+        given: dict[str, Any] = {name: getattr(problem_obj, name, None) for name in (*_BOUNDS, "p")}
         n, m = self._x0.size, max(0 if given[name] is None else np.size(given[name]) for name in ("cl", "cu"))
         m = getattr(problem_obj, "m", m)
         self.input_sizes = {"lb": n, "ub": n, "cl": m, "cu": m}

@@ -92,6 +92,8 @@ def test_jax_runs_in_float64_and_compiles_once():
     count = len(traces)
     problem.p = [[7, 1e9 + 1], [1, 2]]
     assert nlp.solve(problem, print_level=0)["x"] == pytest.approx([5, 1e9 + 1, 1, 2], abs=1e-3, rel=0)
+    swept = nlp.sweep(problem, [np.full(4, 2.0), np.full(4, 3.0)], workers=0)
+    assert [info["x"][0] for info in swept] == pytest.approx([2, 3])
     assert len(traces) == count and set(traces) == {np.dtype(float)}
     assert jnp.ones(1).dtype == np.float32
 

@@ -133,6 +133,7 @@ def test_the_layout_of_a_sol_file(run):
     [
         (written.pyomo_hs71, ["max_iter=1"], 400),
         (written.pyomo_hs71, ["maxit", "1"], 400),
+        (written.pyomo_hs71, ["OF_max_iter=1"], 400),
         (written.pyomo_hs71, ["max_wall_time=1e-9"], 402),
         (written.pyomo_hs71, ["hessian_approximation=limited-memory", "halt_on_ampl_error=yes"], 0),
         (lambda: one_variable(lambda x: x, pyo.maximize, bounds=(0, None)), [], 300),
@@ -157,6 +158,16 @@ def test_scaling_suffixes_leave_a_maximum_where_it_is(run):
     model.scaling_factor[model.cost], model.scaling_factor[model.x] = 10, 0.5
     lines = run(model, "nlp_scaling_method=user-scaling")
     assert float(lines[-2]) == pytest.approx(3) and lines[-1] == "objno 0 0"
+
+
+def test_a_hessian_too_dense_to_hold_is_refused_with_a_way_out(run, monkeypatch, capsys):
+    monkeypatch.setattr("nlp._front.memory._memory_limit", lambda: 2**28)
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(5000))
+    model.cost = pyo.Objective(expr=(sum(model.x.values()) - 1) ** 2)
+    assert "objno 0 0" in run(model, "hessian_approximation=limited-memory")
+    assert main(["my.stub", "-AMPL"]) == 1
+    assert "set hessian_approximation=limited-memory" in capsys.readouterr().err
 
 
 def test_a_system_of_equations_needs_no_objective(run):
