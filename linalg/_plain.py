@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from linalg._pencil import Counts, Factor, Pencil
-from linalg._types import Checkpoint, Matrix, Vector
+from linalg._types import Matrix, Vector
 
 Operator = Callable[[Vector], Vector]
 
@@ -93,6 +93,7 @@ class _Metric:
             return self.diagonal.__rtruediv__
         if is_operator(M):
             return self._conjugate_gradients
+        self._counts.m_factors += 1
         if sp.issparse(M):
             lower = sp.tril(M, format="coo")
             inverse = _sparse_cholesky(_analyse(lower), lower.data)
@@ -215,8 +216,6 @@ class SparsePencil(PlainPencil):
     """Factors by sparse LDL', whose analysis waits until the first factor is wanted."""
 
     can_factor = True
-    #: Handed to the factorisation.
-    checkpoint: Checkpoint | None = None
 
     def __init__(self, H: Any, M: Any = None, preconditioner: Any = "auto") -> None:
         M = None if M is None else sp.csr_array(M, dtype=float)
@@ -241,7 +240,7 @@ class SparsePencil(PlainPencil):
         M = sp.tril(sp.eye_array(self.size) if self.m_is_identity else self.metric.matrix, format="coo")
         entries = np.concatenate([H.row, M.row]), np.concatenate([H.col, M.col])
         pattern = sp.coo_array((np.ones(H.nnz + M.nnz), entries), shape=H.shape)
-        return _analyse(pattern, self.checkpoint), H.data, M.data
+        return _analyse(pattern), H.data, M.data
 
     def _factor(self, sigma: float) -> Factor | None:
         inverse: Operator | None
@@ -329,10 +328,10 @@ def _dense_cholesky(matrix: Matrix) -> Operator | None:
     return None if info else lambda r: dpotrs(triangle, r, lower=1)[0]
 
 
-def _analyse(lower: sp.coo_array, checkpoint: Checkpoint | None = None) -> Any:
+def _analyse(lower: sp.coo_array) -> Any:
     from linalg._ldl import LDL
 
-    return LDL(lower.shape[0], lower.row, lower.col, checkpoint=checkpoint)
+    return LDL(lower.shape[0], lower.row, lower.col)
 
 
 def _sparse_cholesky(ldl: Any, values: Vector) -> Operator | None:

@@ -49,6 +49,8 @@ def optimal_value(H, g, radius, M=None):
     """The maximum of the dual function, by bisection on its slope."""
     eigenvalues, vectors = scipy.linalg.eigh(H, M)
     c = vectors.T @ g
+    if not c.any():
+        return 0.5 * min(eigenvalues[0], 0.0) * radius**2
     pole = max(0.0, -eigenvalues[0])
     shifted = np.maximum(eigenvalues + pole, 0.0)
     low, high = 1e-100, np.linalg.norm(c) / radius + 1e-100

@@ -15,11 +15,11 @@ from trsub._progress import Callback
 #: and that cost times the order is at least _HEAVY.
 _DEAR = 3.0
 _HEAVY = 2000.0
-#: From this cost of a factor, in solves, products get a chance before the first factor is made.
-_VERY_DEAR = 15.0
-#: The iterations of that chance: a number for each solve that a factor costs, and at most a fixed number.
-_TRIAL_RATE = 10.0
-_GLTR_TRIAL = 1000
+#: Before a first factor, products get a trial of this many iterations for each solve that a factor costs.
+#: A sparse solve costs several products, and the first factor an ordering as well.
+_DENSE_RATE, _SPARSE_RATE = 10.0, 30.0
+_LEAST_TRIAL = 150
+_LONGEST_TRIAL = 1000
 #: A diagonal that spreads the eigenvalues this much slows GLTR down, and makes a good preconditioner.
 _WIDE_DIAGONAL = 100.0
 
@@ -76,12 +76,13 @@ def _plan(pencil: Pencil, max_iter: int | None) -> list[tuple[str, int | None]]:
         return [("more-sorensen", None)]
     plan: list[tuple[str, int | None]] = [("sigltr", None)]
     factored = pencil.held_factor is not None or pencil.indefinite_up_to >= 0.0
-    if cost < _VERY_DEAR or factored or max_iter is not None:
+    if factored or max_iter is not None or not (isinstance(pencil, PlainPencil) and pencil.m_is_diagonal):
         return plan
-    if isinstance(pencil, PlainPencil) and pencil.m_is_diagonal:
-        trial = int(_TRIAL_RATE * cost)
-        if isinstance(pencil, SparsePencil):
-            plan.insert(0, ("lopcgtr", trial))
+    sparse = isinstance(pencil, SparsePencil)
+    trial = int(cost * (_SPARSE_RATE if sparse else _DENSE_RATE))
+    if trial >= _LEAST_TRIAL:
+        if sparse:
+            plan.insert(0, ("lopcgtr", min(trial // 3, _LONGEST_TRIAL)))
         if pencil.diagonal_spread() < _WIDE_DIAGONAL:
-            plan.insert(0, ("gltr", min(trial, _GLTR_TRIAL)))
+            plan.insert(0, ("gltr", min(trial, _LONGEST_TRIAL)))
     return plan

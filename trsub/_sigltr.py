@@ -55,7 +55,7 @@ class Sigltr(Engine):
         self._guess = None if self._start is None else check_vector(self._start, "start", pencil.size)
         self._search: KrylovSearch | None = None
         affordable = min(BASIS_BYTES // (2 * g.nbytes), 200)
-        self._max_order = self._restart or max(affordable, 10 * self._block_size)
+        self._max_order = min(self._restart or max(affordable, 10 * self._block_size), _MAX_ITER)
 
     def solve(self, radius: float) -> Step:
         limit = self.settings.max_iter or _MAX_ITER
@@ -144,7 +144,7 @@ class Sigltr(Engine):
         pencil, starts = self._pencil, [self._g]
         if guess is not None:
             starts.append(pencil.h_times(guess) + self._factor.sigma * pencil.m_times(guess))
-        while len(starts) < self._block_size:
+        while len(starts) < min(self._block_size, pencil.size):
             starts.append(self._memory.random_gradient(pencil))
         search.begin(BandLanczos(self._operators, starts, self._max_order))
 

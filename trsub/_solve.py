@@ -70,6 +70,8 @@ def solve(
         The engine's own settings, such as `callback`, `shift`, `start`, `restart` and `block_size`.
     """
     radius, tol = check_positive(radius, "radius"), check_positive(tol, "tol")
+    if not 1e-100 <= radius <= 1e100:
+        raise ValueError(f"radius must lie between 1e-100 and 1e100 for its square to be safe, not {radius}")
     if tol >= 1.0:
         raise ValueError(f"tol must be less than 1, not {tol}")
     if max_iter is not None:

@@ -14,6 +14,8 @@ from linalg._types import Vector
 
 #: Asymmetry up to this share of the largest entry passes for rounding.
 _ASYMMETRY = 1e-10
+#: The engines square entries and multiply them by the radius, which must not overflow.
+_LARGEST = 1e100
 
 
 def check_vector(values: Any, name: str, size: int | None = None) -> Vector:
@@ -22,9 +24,9 @@ def check_vector(values: Any, name: str, size: int | None = None) -> Vector:
         raise ValueError(f"{name} must be a vector with at least one entry, but has shape {vector.shape}")
     if size is not None and vector.size != size:
         raise ValueError(f"{name} has {vector.size} entries, but the subproblem has order {size}")
-    if not np.isfinite(vector).all():
-        i = int(np.argmin(np.isfinite(vector)))
-        raise ValueError(f"{name}[{i}] is {vector[i]}")
+    if not _is_moderate(vector):
+        i = int(np.argmin(np.abs(vector) <= _LARGEST))
+        raise ValueError(f"{name}[{i}] is {vector[i]}; entries must be finite and at most {_LARGEST} in size")
     return vector
 
 
@@ -80,6 +82,10 @@ def _real_array(values: Any, name: str) -> Vector:
     )
 
 
+def _is_moderate(values: Vector) -> bool:
+    return bool(-_LARGEST <= values.min(initial=0.0) and values.max(initial=0.0) <= _LARGEST)
+
+
 def _test_vector(size: int) -> Vector:
     """Entries between 1 and 2 with no pattern that a matrix is likely to share."""
     v = np.arange(1.0, size + 1.0)
@@ -89,7 +95,7 @@ def _test_vector(size: int) -> Vector:
 
 def _looks_symmetric(matrix: Any) -> bool:
     """Whether the matrix is finite and surely symmetric, at far less cost than a sparse transpose."""
-    if not np.isfinite(matrix.data if sp.issparse(matrix) else matrix).all():
+    if not _is_moderate(matrix.data if sp.issparse(matrix) else matrix):
         return False
     if not sp.issparse(matrix):
         return bool(np.abs(matrix - matrix.T).max() <= _ASYMMETRY * np.abs(matrix).max())
@@ -99,10 +105,12 @@ def _looks_symmetric(matrix: Any) -> bool:
 
 
 def _check_entries(matrix: sp.coo_array, name: str) -> None:
-    finite = np.isfinite(matrix.data)
-    if not finite.all():
-        k = int(np.argmin(finite))
-        raise ValueError(f"{name}[{matrix.row[k]}, {matrix.col[k]}] is {matrix.data[k]}")
+    if not _is_moderate(matrix.data):
+        k = int(np.argmin(np.abs(matrix.data) <= _LARGEST))
+        raise ValueError(
+            f"{name}[{matrix.row[k]}, {matrix.col[k]}] is {matrix.data[k]}; "
+            f"entries must be finite and at most {_LARGEST} in size"
+        )
     rows = matrix.tocsr()
     skew = (rows - rows.T).tocoo()
     if skew.nnz and np.abs(skew.data).max() > _ASYMMETRY * np.abs(rows.data).max():
