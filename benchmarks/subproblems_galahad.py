@@ -117,14 +117,18 @@ def compare(name: str, n: int, solvers: list[str], limit: float) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("tables", nargs="*", default=["6.1", "6.2", "6.3", "6.4"])
     parser.add_argument("--solvers", default=",".join(SOLVERS))
     parser.add_argument("--order", type=int, default=10_000)
     parser.add_argument("--limit", type=float, default=20.0, help="seconds for each solver")
     arguments = parser.parse_args()
     # The processes inherit these. GALAHAD's default linear solver insists on the last two.
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", OMP_CANCELLATION="TRUE", OMP_PROC_BIND="TRUE")
+    os.environ.update(
+        OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", OMP_CANCELLATION="TRUE", OMP_PROC_BIND="TRUE"
+    )
     for name in arguments.tables:
         compare(name, arguments.order, arguments.solvers.split(","), arguments.limit)
 

@@ -35,7 +35,7 @@ def is_operator(matrix: Any) -> bool:
 class _Inverse:
     """A Factor made of a function, which counts its uses."""
 
-    __slots__ = ("_apply", "_exact", "_m_times", "_counts", "sigma")
+    __slots__ = ("_apply", "_counts", "_exact", "_m_times", "sigma")
 
     def __init__(self, pencil: PlainPencil, sigma: float, apply: Operator, exact: bool) -> None:
         self.sigma = sigma

@@ -5,7 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-KINDS = ("definite", "indefinite", "singular", "consistent", "hard", "double-hard", "nearly-hard", "no-gradient")
+KINDS = (
+    "definite",
+    "indefinite",
+    "singular",
+    "consistent",
+    "hard",
+    "double-hard",
+    "nearly-hard",
+    "no-gradient",
+)
 
 
 class Case(NamedTuple):
@@ -30,7 +39,9 @@ def make_case(kind, n, metric, seed):
         copies = 2 if kind == "double-hard" else 1
         eigenvalues[:copies] = eigenvalues[0] - 0.05
         c[:copies] *= 10.0 ** rng.uniform(-12, -3) if kind == "nearly-hard" else 0.0
-        radius = (1.0 + np.linalg.norm(c[copies:] / (eigenvalues[copies:] - eigenvalues[0]))) * rng.uniform(1, 5)
+        radius = (1.0 + np.linalg.norm(c[copies:] / (eigenvalues[copies:] - eigenvalues[0]))) * rng.uniform(
+            1, 5
+        )
     if kind == "no-gradient":
         c[:] = 0.0
     # Every third case stays diagonal, where rounding does not soften the hard case.

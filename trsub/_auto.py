@@ -25,7 +25,7 @@ _WIDE_DIAGONAL = 100.0
 
 
 class Auto(Engine):
-    """More-Sorensen where factors are cheap, SIGLTR where they are dear, and products where they are very dear."""
+    """More-Sorensen where factors are cheap, SIGLTR where dear, and products where very dear."""
 
     uses_factors = True
 

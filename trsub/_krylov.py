@@ -177,39 +177,42 @@ class KrylovSearch:
 
     def _run_probe(self, slack: float, limit: int) -> bool:
         """Settle whether an eigenvalue lies left of -(multiplier + slack). False if `limit` comes first."""
-        pencil, tolerance = self._pencil, self._tolerance
         threshold = self.estimate.multiplier + slack
         probe = self.probe = self.probe or self._start_probe()
         self._catch_up(probe, threshold)
-        refuted = pencil.indefinite_up_to >= threshold
-        # Conjugate gradients that meet no negative curvature cannot shrink the part of their right-hand
-        # side that has it, and a random vector's part is under r / sqrt(n) with a chance of about r.
-        # With no gradient the probe is all that there is, and so must be sure.
-        chance = math.sqrt(tolerance if slack > 0.0 else min(tolerance, 1e-8))
-        unlikely = chance / math.sqrt(pencil.size)
         while probe.k or not probe.exhausted:
             if probe.k:
                 ritz = self.leftmost(probe)
                 pole, error = ritz.multiplier, ritz.residual * ritz.length
                 noise = self._noise(probe, pole)
-                if pole > threshold + noise:
-                    if error <= max(tolerance * pole, noise):
-                        self._safe = self.pole = pole
-                        self.eigenvector = probe.combine(ritz.y)
-                        return True
-                elif error <= noise or (
-                    not refuted
-                    and (
-                        error <= 1e-6 * max(abs(pole), slack / tolerance)
-                        or (pole < threshold and self._conjugate_gradients(probe, probe.k, threshold).residual <= unlikely)
-                    )
-                ):
-                    break
+                if pole <= threshold + noise:
+                    if error <= noise or self._rules_out(probe, pole, error, slack):
+                        break
+                elif error <= max(self._tolerance * pole, noise):
+                    self._safe = self.pole = pole
+                    self.eigenvector = probe.combine(ritz.y)
+                    return True
             if self.iterations >= limit:
                 return False
             self._extend(probe, min(self._stride(probe), limit - self.iterations))
         self._safe = threshold
         return True
+
+    def _rules_out(self, probe: Lanczos, pole: float, error: float, slack: float) -> bool:
+        """Whether the probe, which has seen no eigenvalue beyond the threshold, would have by now."""
+        tolerance, threshold = self._tolerance, self.estimate.multiplier + slack
+        if self._pencil.indefinite_up_to >= threshold:
+            return False
+        if error <= 1e-6 * max(abs(pole), slack / tolerance):
+            return True
+        # Conjugate gradients that meet no negative curvature cannot shrink the part of their right-hand
+        # side that has it, and a random vector's part is under r / sqrt(n) with a chance of about r.
+        # With no gradient the probe is all that there is, and so must be sure.
+        chance = math.sqrt(tolerance if slack > 0.0 else min(tolerance, 1e-8))
+        return pole < threshold and (
+            self._conjugate_gradients(probe, probe.k, threshold).residual
+            <= chance / math.sqrt(self._pencil.size)
+        )
 
     def _catch_up(self, probe: Lanczos, sigma: float) -> None:
         """Take at once the steps that cost nothing, unless they show an eigenvalue left of -sigma.

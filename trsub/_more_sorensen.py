@@ -19,6 +19,9 @@ from trsub._shift import EPSILON, Memory, curvature_scale, raised_shift, require
 from trsub._validation import check_shift
 
 _MAX_ITER = 100
+#: With the pole unknown, each shift keeps the square of the last share of its distance from the lower bound.
+#: These begin that sequence, at first and after a failed factor.
+_FIRST_FALL, _CAUTIOUS_FALL = 0.55, 0.7
 
 
 class MoreSorensen(Engine):
@@ -33,6 +36,7 @@ class MoreSorensen(Engine):
         self, settings: Settings, *, shift: float | None = None, callback: Callback | None = None
     ) -> None:
         self.settings = settings
+        self._tolerance = max(settings.boundary_tolerance, 4.0 * EPSILON)
         self._shift = check_shift(shift)
         self._callback = callback
         self._memory = Memory(settings)
@@ -45,36 +49,33 @@ class MoreSorensen(Engine):
         self._point = (-1.0, g, 0.0, 0.0)
         #: The least shift known to be definite, and a lower bound on all that are.
         self._definite, self._pole = math.inf, -math.inf
-        self._fall = 0.55
+        self._fall = _FIRST_FALL
 
     def solve(self, radius: float) -> Step:
         pencil, settings = self._pencil, self.settings
-        tolerance = max(settings.boundary_tolerance, 4.0 * EPSILON)
         sigma = self._first_shift(radius)
-        lower, upper = max(self._pole, 0.0), math.inf
+        #: Bounds on the multiplier for this radius.
+        self._lower, self._upper = max(self._pole, 0.0), math.inf
         best: Step | None = None
         iteration = failures = 0
-        limit = _MAX_ITER if settings.max_iter is None else settings.max_iter
-        while iteration < limit:
+        while iteration < (settings.max_iter or _MAX_ITER):
             iteration += 1
             if settings.checkpoint is not None:
                 settings.checkpoint()
             factor = pencil.factor(sigma)
             if factor is None:
-                lower = max(lower, sigma, pencil.indefinite_up_to)
                 failures += 1
-                self._fall = 0.7
-                proposal = self._after_failure(lower, upper, failures, radius)
+                proposal = self._after_failure(sigma, failures, radius)
             else:
                 failures = 0
-                step, proposal, lower, upper = self._advance(factor, radius, tolerance, lower, upper)
+                step, proposal = self._advance(factor, radius)
                 if self._callback is not None:
                     self._report(iteration, step)
                 if step.converged:
                     return self._finish(step, radius, iteration)
                 if best is None or step.value < best.value:
                     best = step
-            if best is not None and (proposal == sigma or not lower <= proposal < upper):
+            if best is not None and (proposal == sigma or not self._lower <= proposal < self._upper):
                 # Floating point has no better shift to offer.
                 best.converged = True
                 break
@@ -82,7 +83,7 @@ class MoreSorensen(Engine):
         if best is None:
             return cauchy_step(pencil, self._g, radius, iteration)
         if pencil.held_factor is None:
-            pencil.factor(upper if upper < math.inf else self._definite)
+            pencil.factor(self._definite)
         return self._finish(best, radius, iteration)
 
     def _first_shift(self, radius: float) -> float:
@@ -96,7 +97,10 @@ class MoreSorensen(Engine):
     def _positive_guess(self, radius: float) -> float:
         return self._memory.guess(self._pencil, self._g, radius, safety=1.5)
 
-    def _after_failure(self, lower: float, upper: float, failures: int, radius: float) -> float:
+    def _after_failure(self, sigma: float, failures: int, radius: float) -> float:
+        """The next shift, after `failures` indefinite ones in a row that end with sigma."""
+        lower = self._lower = max(self._lower, sigma, self._pencil.indefinite_up_to)
+        upper, self._fall = self._upper, _CAUTIOUS_FALL
         if upper < math.inf:
             if lower == 0.0:
                 return 0.01 * upper
@@ -106,10 +110,8 @@ class MoreSorensen(Engine):
             return self._positive_guess(radius)
         return raised_shift(self._pencil, lower, failures)
 
-    def _advance(
-        self, factor: Factor, radius: float, tolerance: float, lower: float, upper: float
-    ) -> tuple[Step, float, float, float]:
-        """The best step that this factor gives, the next shift, and new bounds on the multiplier."""
+    def _advance(self, factor: Factor, radius: float) -> tuple[Step, float]:
+        """The best step that this factor gives, and the next shift."""
         pencil, sigma = self._pencil, factor.sigma
         if self._point[0] != sigma:
             x = -factor.solve(self._g)
@@ -119,9 +121,9 @@ class MoreSorensen(Engine):
         if not norm < math.inf:
             # H + sigma M is singular in all but name.
             step = Step(np.zeros(pencil.size), sigma, 0.0, 0.0, False, 0)
-            return step, self._after_failure(sigma, upper, 1, radius), sigma, upper
+            return step, self._after_failure(sigma, 1, radius)
         if sigma == 0.0 and norm <= radius:
-            return Step(x, 0.0, -0.5 * descent, norm, True, 0), sigma, lower, upper
+            return Step(x, 0.0, -0.5 * descent, norm, True, 0), sigma
 
         # The best multiple of x in the region.
         curvature = descent - sigma * norm * norm
@@ -129,9 +131,9 @@ class MoreSorensen(Engine):
         if scale * curvature > descent > 0.0:
             scale = descent / curvature
         value = scale * (0.5 * scale * curvature - descent)
-        step = Step(scale * x, sigma, value, scale * norm, abs(norm - radius) <= tolerance * radius, 0)
+        step = Step(scale * x, sigma, value, scale * norm, abs(norm - radius) <= self._tolerance * radius, 0)
         if step.converged:
-            return step, sigma, lower, upper
+            return step, sigma
 
         w = factor.solve_m(x) if norm > 0.0 else x
         xw = pencil.m_inner(x, w)
@@ -140,39 +142,34 @@ class MoreSorensen(Engine):
             if newton - sigma <= 1e-9 * sigma:
                 # So near a pole that no shift may give the right norm: follow the tangent of x(sigma).
                 ww = pencil.m_inner(w, w)
-                step = self._along(w, ww, xw / ww, radius, tolerance, step) if ww > 0.0 else step
-            return step, max(newton, sigma), sigma, upper
+                step = self._along(w, ww, xw / ww, radius, step) if ww > 0.0 else step
+            self._lower = sigma
+            return step, max(newton, sigma)
+        self._upper = sigma
         if newton >= self._definite:
-            return step, newton, lower, sigma
-        return self._from_inside(factor, w, newton, radius, tolerance, step, lower)
+            return step, newton
+        return self._from_inside(factor, w, newton, radius, step)
 
     def _from_inside(
-        self,
-        factor: Factor,
-        w: Vector,
-        newton: float,
-        radius: float,
-        tolerance: float,
-        step: Step,
-        lower: float,
-    ) -> tuple[Step, float, float, float]:
+        self, factor: Factor, w: Vector, newton: float, radius: float, step: Step
+    ) -> tuple[Step, float]:
         """`_advance` where x(sigma) is too short, and the leftmost eigenvector may be needed."""
         pencil, sigma = self._pencil, factor.sigma
-        _, x, norm, descent = self._point
-        zero_is_open = lower == 0.0 and pencil.indefinite_up_to < 0.0
+        (_, x, norm, descent), tolerance = self._point, self._tolerance
+        zero_is_open = self._lower == 0.0 and pencil.indefinite_up_to < 0.0
         if zero_is_open and newton <= 0.0:
-            return step, 0.0, lower, sigma
+            return step, 0.0
         # A multiplier this small changes neither the value nor the step.
         negligible = min(tolerance, self.settings.tolerance) * descent / (radius * radius)
         if sigma <= negligible or (
             sigma < EPSILON and sigma <= EPSILON * curvature_scale(pencil, self._g, self._memory)
         ):
-            return Step(x, 0.0, -0.5 * (descent + sigma * norm * norm), norm, True, 0), sigma, lower, sigma
+            return Step(x, 0.0, -0.5 * (descent + sigma * norm * norm), norm, True, 0), sigma
 
-        z, gap, least_gap = self._inverse_iteration(factor, w if norm > 0.0 else None, tolerance)
+        z, gap, least_gap = self._inverse_iteration(factor, w if norm > 0.0 else None)
         self._pole = max(self._pole, sigma - gap)
-        lower = max(lower, self._pole)
-        step = self._along(z, 1.0, gap, radius, tolerance, step)
+        lower = self._lower = max(self._lower, self._pole)
+        step = self._along(z, 1.0, gap, radius, step)
         # Far enough above the pole to be definite, and near enough to pass the test in `_along`.
         pole = max(sigma - least_gap, lower)
         proposal = max(newton, pole + max(0.5 * (tolerance * pole + negligible), 8.0 * EPSILON * sigma))
@@ -182,13 +179,11 @@ class MoreSorensen(Engine):
             proposal = max(proposal, lower + max(self._fall, 1e-4) * (sigma - lower))
         if proposal >= sigma:
             proposal = 0.5 * (lower + sigma)
-        return step, proposal, lower, sigma
+        return step, proposal
 
-    def _inverse_iteration(
-        self, factor: Factor, start: Vector | None, tolerance: float
-    ) -> tuple[Vector, float, float]:
+    def _inverse_iteration(self, factor: Factor, start: Vector | None) -> tuple[Vector, float, float]:
         """A unit vector z near the leftmost eigenvector, z'(H + sigma M)z, and a guess at its least value."""
-        pencil, memory = self._pencil, self._memory
+        pencil, memory, tolerance = self._pencil, self._memory, self._tolerance
         z = start if memory.vector is None else memory.vector
         size = 0.0 if z is None else pencil.m_norm(z)
         # A failed factor above the estimated pole shows that z has missed the leftmost eigenvector.
@@ -210,8 +205,8 @@ class MoreSorensen(Engine):
         memory.vector = z
         return z, gap, 1.0 / (size + residual)
 
-    def _along(self, z: Vector, zz: float, gap: float, radius: float, tolerance: float, other: Step) -> Step:
-        """x(sigma) moved to the boundary along z, whose Rayleigh quotient is gap - sigma, unless `other` is better."""
+    def _along(self, z: Vector, zz: float, gap: float, radius: float, other: Step) -> Step:
+        """The better of `other` and x(sigma) moved to the boundary along z, of curvature gap - sigma."""
         sigma, x, norm, descent = self._point
         roots = to_boundary(norm * norm, self._pencil.m_inner(x, z), zz, radius)
         if roots is None:
@@ -220,7 +215,7 @@ class MoreSorensen(Engine):
         gain = descent + sigma * radius * radius
         value = 0.5 * (length * length * gap - gain)
         # Stricter than (4.9) of Guldemond (2023), so that the multiplier is as accurate as the value.
-        converged = length * radius * gap <= tolerance * gain
+        converged = length * radius * gap <= self._tolerance * gain
         if value < other.value or (converged and value <= other.value + 4.0 * EPSILON * gain):
             return Step(x + roots[0] * z, sigma, value, radius, converged, 0)
         other.converged = converged

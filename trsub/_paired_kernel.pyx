@@ -59,7 +59,8 @@ ctypedef fused Column:
 
 
 cdef duo add_triangle(
-    Py_ssize_t n, const int* order, const int* start, const Column* column, const double* value, duo* x, duo* y
+    Py_ssize_t n, const int* order, const int* start, const Column* column, const double* value,
+    const duo* x, duo* y,
 ) noexcept nogil:
     """y += (L + L') x for the strict lower triangle L. Returns x'Lx."""
     cdef Py_ssize_t i, j, k, r, end

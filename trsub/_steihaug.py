@@ -15,7 +15,7 @@ from trsub._shift import EPSILON
 
 
 class Steihaug(Engine):
-    """Exact inside the region; on its boundary at least as good as the Cauchy step, and no more is claimed."""
+    """Exact inside the region; on its boundary, at least as good as the Cauchy step."""
 
     def __init__(self, settings: Settings, *, callback: Callback | None = None) -> None:
         super().__init__(settings)

@@ -83,7 +83,7 @@ def _real_array(values: Any, name: str) -> Vector:
 
 
 def _is_moderate(values: Vector) -> bool:
-    return bool(-_LARGEST <= values.min(initial=0.0) and values.max(initial=0.0) <= _LARGEST)
+    return bool(values.min(initial=0.0) >= -_LARGEST and values.max(initial=0.0) <= _LARGEST)
 
 
 def _test_vector(size: int) -> Vector:

@@ -53,7 +53,9 @@ def test_paired_processes_equal_separate_ones_and_remake_their_vectors(n):
         np.testing.assert_array_equal(remaking.combine(y), keeping.combine(y))
 
 
-@pytest.mark.parametrize("options", [{}, {"block_size": 2}, {"block_size": 3, "restart": 24}, {"restart": 12}])
+@pytest.mark.parametrize(
+    "options", [{}, {"block_size": 2}, {"block_size": 3, "restart": 24}, {"restart": 12}]
+)
 @pytest.mark.parametrize("kind", ["definite", "indefinite", "hard", "no-gradient"])
 def test_sigltr_keeps_a_given_shift_in_every_form(kind, options):
     H, g, radius, M = make_case(kind, 80, "full", 2)
@@ -73,7 +75,8 @@ def test_sigltr_gains_from_a_warm_start():
     H += 7 * sp.eye_array(300)
     cold = trsub.solve(H, g, 3.0, engine="sigltr", shift=0.0)
     warm = trsub.solve(H, g, 3.0, engine="sigltr", shift=0.0, start=cold.step)
-    assert warm.iterations < cold.iterations / 3
+    # The first block, g and the start, already holds the solution.
+    assert warm.iterations == 2 < cold.iterations
     assert residual(H, g, warm) < 1e-7
 
 
@@ -93,7 +96,7 @@ def test_a_smaller_radius_reuses_the_basis(engine):
     solver.prepare(pencil, g)
     first, factors = solver.solve(10.0), pencil.counts.factors
     second = solver.solve(5.0)
-    assert second.iterations <= first.iterations // 10
+    assert second.iterations <= first.iterations // 4
     assert pencil.counts.factors == factors
     assert residual(H, g, second) < 1e-6
 

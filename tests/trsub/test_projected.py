@@ -42,7 +42,9 @@ def test_band_solution_is_global_and_reports_its_residual(k, width, shift, coupl
     T, b, radius = whole[:k, :k], np.eye(k)[0] * rng.uniform(0.1, 2), 10.0 ** rng.uniform(-2, 2)
     A, B = (T, np.eye(k)) if shift is None else (np.eye(k) - shift * T, T)
 
-    y, sigma, value, norm, length, residual = solve_band(band, k, b[:1], radius, shift, 0.0, rng.uniform(0, 9))
+    y, sigma, value, norm, length, residual = solve_band(
+        band, k, b[:1], radius, shift, 0.0, rng.uniform(0, 9)
+    )
     assert [value, b @ y + 0.5 * y @ A @ y] == pytest.approx([optimal_value(A, b, radius, B)] * 2, rel=1e-10)
     assert [norm, length] == pytest.approx([np.sqrt(y @ B @ y), np.linalg.norm(y)])
     assert norm <= radius * (1 + 1e-12)
@@ -65,7 +67,9 @@ def test_dense_solver_refuses_bad_input(arguments):
         solve_dense(*arguments)
 
 
-@pytest.mark.parametrize(("T", "k"), [(np.ones((2, 2)), 3), (np.ones((2, 2)), 0), (np.ones((4, 4))[:, ::2], 2)])
+@pytest.mark.parametrize(
+    ("T", "k"), [(np.ones((2, 2)), 3), (np.ones((2, 2)), 0), (np.ones((4, 4))[:, ::2], 2)]
+)
 def test_band_solver_refuses_what_it_would_overrun(T, k):
     with pytest.raises(ValueError):
         solve_band(T, k, np.ones(1), 1.0, None, 0.0, 0.0)
