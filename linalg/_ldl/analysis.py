@@ -15,7 +15,7 @@ from linalg._ldl.simplicial import Columns, Simplicial
 from linalg._types import Checkpoint
 
 #: A matrix is dense up to this order, or with more than this share of its entries.
-_DENSE_ORDER = 48
+_DENSE_ORDER = 80
 _DENSE_SHARE = 0.3
 #: Below this many flops a column, fronts cost more to set up than they save.
 _SIMPLICIAL_FLOPS = 350

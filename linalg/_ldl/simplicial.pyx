@@ -3,7 +3,7 @@
 cimport cython
 cimport numpy as cnp
 from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memset
 
 from linalg._ldl.graph cimport Elimination
@@ -15,6 +15,10 @@ cnp.import_array()
 
 # A pivot this small beside the terms that were summed to form it has too few digits left to trust.
 cdef double DOUBTFUL = 1e-14
+# An exact zero is replaced by this share of its column's largest entry, which refinement removes.
+cdef double STATIC = 1e-9
+# Well under one, since a random vector may hold little of the direction that matters.
+cdef double SAFE_NORM = 0.02
 
 cdef struct Entry:
     int column, at
@@ -79,6 +83,8 @@ cdef class Simplicial(Kernel):
     cdef double* d
     cdef double* inverse
     cdef double* work
+    cdef double* margin  # the root of a bound on what was added to each pivot
+    cdef bint mended
     cdef list arrays
 
     def __init__(self, Matrix matrix not None, Columns columns not None):
@@ -87,13 +93,44 @@ cdef class Simplicial(Kernel):
             raise ValueError("the matrix and the analysis have different patterns")
         self.columns, self.arrays = columns, []
         self.l = kept_doubles(self.arrays, columns.start[n])
-        self.d = kept_doubles(self.arrays, 3 * <cnp.npy_intp>n)
+        self.d = kept_doubles(self.arrays, 4 * <cnp.npy_intp>n)
         self.inverse = self.d + n
         self.work = self.inverse + n
+        self.margin = self.work + n
 
-    cdef inline bint is_regularised(self, int j) noexcept nogil:
-        cdef int first = self.matrix.pattern.n - self.matrix.pattern.negative
-        return self.matrix.pattern.order[j] >= first and self.matrix.diagonal[j] < 0
+    cdef double mend(self, int j, double pivot, double summed) noexcept nogil:
+        """A stand-in for a doubtful pivot, or zero if there is none. Column j is in `work`."""
+        cdef double size = DOUBTFUL * summed
+        cdef int q, first = self.matrix.pattern.n - self.matrix.pattern.negative
+        if not summed < INFINITY:
+            return 0
+        if self.matrix.pattern.order[j] >= first and self.matrix.diagonal[j] < 0:
+            # This enlarges the negative block by its rounding error, which can only lose a positive
+            # eigenvalue: a wrong inertia is never made to look right.
+            return min(pivot, -0.1 * size)
+        if summed == 0:
+            for q in range(self.columns.start[j], self.columns.start[j + 1]):
+                size = max(size, STATIC * fabs(self.work[self.columns.row[q]]))
+        self.margin[j] = sqrt(2 * size)
+        self.mended = True
+        return size
+
+    cdef bint mending_matters(self) except -1:
+        """Whether undoing the stand-ins might change the inertia.
+
+        They add at most E E to the matrix M that was factored, with E = diag(margin), and no eigenvalue
+        crosses zero on the way back if |E M^-1 E| < 1. One product with a random vector estimates that.
+        """
+        cdef int n = self.matrix.pattern.n, j
+        cdef unsigned long long state = 1
+        cdef double squares = 0
+        for j in range(n):
+            state = state * 6364136223846793005ULL + 1442695040888963407ULL
+            self.work[j] = self.margin[j] * (1 + (state >> 53 & 1023) / 1024.0) * (1 if state >> 63 else -1)
+        self.apply(self.work, 1)
+        for j in range(n):
+            squares += (self.margin[j] * self.work[j]) ** 2
+        return not squares < SAFE_NORM * SAFE_NORM
 
     def factor(self, bint stop_early, checkpoint):
         """Counts of positive, negative and zero pivots, or None if a pivot is in doubt."""
@@ -111,6 +148,9 @@ cdef class Simplicial(Kernel):
         cdef double pivot, summed, scaled, term
         cdef bint doubtful = False
         with nogil:
+            if self.mended:
+                memset(self.margin, 0, pattern.n * sizeof(double))
+                self.mended = False
             memset(work, 0, pattern.n * sizeof(double))
             for j in range(pattern.n):
                 pivot = self.matrix.diagonal[j]
@@ -126,12 +166,10 @@ cdef class Simplicial(Kernel):
                     for q in range(by_row[t].at + 1, end):
                         work[row[q]] -= l[q] * scaled
                 if not DOUBTFUL * summed < fabs(pivot) < INFINITY:
-                    doubtful = not (summed < INFINITY and self.is_regularised(j))
-                    if doubtful:
+                    pivot = self.mend(j, pivot, summed)
+                    if pivot == 0:
+                        doubtful = True
                         break
-                    # This enlarges the negative block by its rounding error, which can only lose a
-                    # positive eigenvalue: a wrong inertia is never made to look right.
-                    pivot = min(pivot, -0.1 * DOUBTFUL * summed)
                 d[j] = pivot
                 self.inverse[j] = scaled = 1 / pivot
                 for q in range(start[j], start[j + 1]):
@@ -142,7 +180,9 @@ cdef class Simplicial(Kernel):
                 if stop_early and negative > self.columns.allowance[j]:
                     break
                 beat(&pulse, 20 + <double>(row_start[j + 1] - row_start[j]) * (start[j + 1] - start[j]))
-        return None if doubtful else (positive, negative, 0)
+        if doubtful or (self.mended and positive + negative == pattern.n and self.mending_matters()):
+            return None
+        return positive, negative, 0
 
     cdef int apply(self, double* x, int columns) except -1:
         cdef int n = self.matrix.pattern.n, j, q, _column
