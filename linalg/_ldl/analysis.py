@@ -7,11 +7,11 @@ from linalg._ldl.fronts import Fronts
 from linalg._ldl.graph import Elimination, Graph, Triplets
 from linalg._ldl.kernel import Kernel
 from linalg._ldl.matrix import Matrix, Pattern
+from linalg._ldl.memory import require_memory
 from linalg._ldl.multifrontal import Multifrontal
 from linalg._ldl.ordering import choose_order
-from linalg._ldl.memory import require_memory
-from linalg._ldl.threads import thread_count
 from linalg._ldl.simplicial import Columns, Simplicial
+from linalg._ldl.threads import thread_count
 from linalg._types import Checkpoint
 
 #: A matrix is dense up to this order, or with more than this share of its entries.
@@ -44,7 +44,11 @@ class Analysis:
         else:
             self._elimination = best = choose_order(triplets, graph, checkpoint)
             del graph
-            self.methods = ("simplicial" if best.flops < _SIMPLICIAL_FLOPS * n else "supernodal", "pivoting", "feral")
+            self.methods = (
+                "simplicial" if best.flops < _SIMPLICIAL_FLOPS * n else "supernodal",
+                "pivoting",
+                "feral",
+            )
             self.nonzeros, self.flops = int(best.nonzeros), best.flops
             require_memory(8 * best.nonzeros)
             self.pattern = Pattern(triplets, best.order)

@@ -30,7 +30,11 @@ class Feral(Kernel):
         n = matrix.pattern.n
         # feral wants each diagonal entry at the head of its column.
         self._source = np.insert(np.arange(n, n + rows.size), start[:-1], np.arange(n))
-        self._pattern = n, start + np.arange(n + 1), np.insert(rows.astype(np.int64), start[:-1], np.arange(n))
+        self._pattern = (
+            n,
+            start + np.arange(n + 1),
+            np.insert(rows.astype(np.int64), start[:-1], np.arange(n)),
+        )
         self._aside, self._owned = Aside(), threading.local()
 
     def factor(self, stop_early: bool, checkpoint: _types.Checkpoint | None) -> tuple[int, int, int] | None:
@@ -53,7 +57,7 @@ def _factor(owned: threading.local, *csc: Any) -> tuple[int, int, int] | None:
         owned.solver = feral.Solver(parallel=False, pivot_threshold=_PIVOT_THRESHOLD)
     try:
         _, inertia = owned.solver.factor(feral.CscMatrix(*csc))
-    except feral.FeralError:
+    except (feral.FeralError, ValueError):  # the second is how it reports overflow
         return None
     return None if inertia is None else (inertia.n_pos, inertia.n_neg, inertia.n_zero)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,11 +38,17 @@ class LDL:
     `negative` says that the last so many rows form a negative definite diagonal block.
     `checkpoint` is called now and then during long work, and may raise to abandon it.
 
-    One object serves one thread at a time. Twins and other objects are independent.
+    Calls on one object from several threads take turns. Twins and other objects run side by side.
     """
 
     def __init__(
-        self, n: int, rows: ArrayLike, cols: ArrayLike, *, negative: int = 0, checkpoint: Checkpoint | None = None
+        self,
+        n: int,
+        rows: ArrayLike,
+        cols: ArrayLike,
+        *,
+        negative: int = 0,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         self._start(Analysis(Triplets(n, rows, cols, negative), checkpoint), checkpoint)
 
@@ -52,6 +59,7 @@ class LDL:
         self._analysis = analysis
         self._matrix = Matrix(analysis.pattern)
         self._kernels = [analysis.kernel(analysis.methods[0], self._matrix)]
+        self._lock = threading.RLock()
         self._level = 0
         self._inertia: Inertia | None = None
         self._held: Kernel | None = None
@@ -112,23 +120,29 @@ class LDL:
         With `stop_early` the work may end once the inertia cannot be (n - negative, negative, 0). The
         counts then sum to less than n. Values that are not finite give (0, 0, n). Neither leaves a factor.
         """
-        if self._matrix.load(values):
-            return self._factor_from(0, stop_early)
-        self._held, self._level = None, 0
-        self._inertia = Inertia(0, 0, self._analysis.pattern.n)
-        return self._inertia
+        with self._lock:
+            if self._matrix.load(values):
+                return self._factor_from(0, stop_early)
+            self._held, self._level = None, 0
+            self._inertia = Inertia(0, 0, self._analysis.pattern.n)
+            return self._inertia
 
     def solve(self, b: ArrayLike, refine: bool = True) -> Vector:
         """The solution for a vector, or for each column of a matrix, as a new array.
 
         Without `refine` the result is a fixed linear function of b, and its accuracy is not checked.
         """
-        while (kernel := self._held) is not None:
-            x = kernel.solve(b, _TARGET_ERROR if refine else math.inf)
-            if kernel.error <= _ACCEPTABLE_ERROR or not self._can_improve():
-                return x
-            self.fallbacks += 1
-            self._factor_from(self._level + 1, False)
+        with self._lock:
+            while (kernel := self._held) is not None:
+                x = kernel.solve(b, _TARGET_ERROR if refine else math.inf)
+                if kernel.error <= _ACCEPTABLE_ERROR or not self._can_improve():
+                    return x
+                before = kernel, self._level, self._inertia
+                self.fallbacks += 1
+                self._factor_from(self._level + 1, False)
+                if self._held is None:
+                    self._held, self._level, self._inertia = before
+                    return x
         raise RuntimeError(
             "there is no factor to solve with: factor() was not called, was stopped early, "
             "or met values that are not finite"

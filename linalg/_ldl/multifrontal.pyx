@@ -7,6 +7,7 @@ a stack, and parents and children use different stacks, so that nothing is copie
 
 cimport cython
 cimport numpy as cnp
+from libc.float cimport DBL_MAX
 from libc.math cimport fabs
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
@@ -41,6 +42,9 @@ cdef extern from *:
 # The sizes from which threads pay: m m p for BLAS within a front, and the entries of L for a solve.
 cdef double THREADED_FRONT = 3e9
 THREADED_SOLVE = 1e7
+
+cdef enum:
+    CROWD = 32
 
 cdef struct Store:
     double* data
@@ -158,10 +162,6 @@ cdef class Multifrontal(Kernel):
         """How often the last factor passed a column to a parent."""
         return sum([self.spaces[share].delays for share in range(self.shares)])
 
-    @property
-    def stored(self):
-        return sum([self.spaces[share].factor.used for share in range(self.shares)])
-
     cdef void assemble_matrix(self, Front* front, Panel* panel, int delayed) noexcept nogil:
         cdef int* own = self.tree.rows + front.at
         cdef int* start = self.tree.pattern.start
@@ -238,6 +238,13 @@ cdef class Multifrontal(Kernel):
             f = child.sibling
         return 0
 
+    cdef bint has_null_vector(self, Panel* panel, int pivots) noexcept nogil:
+        """Columns that fail with no limit on growth form a zero block, so only the border gives them rank."""
+        cdef int i, count = 0, first = self.tree.pattern.n - self.tree.pattern.negative
+        for i in range(pivots, panel.p):
+            count += self.tree.pattern.order[panel.rows[i]] < first
+        return count > panel.m - panel.p
+
     cdef int factor_front(self, int f, Pulse* pulse) except -1 nogil:
         cdef Front* front = self.tree.fronts + f
         cdef Factored* done = self.done + f
@@ -258,7 +265,9 @@ cdef class Multifrontal(Kernel):
         space.factor.used += size + (panel.p + 1) // 2
         panel.a, panel.rows = space.factor.data + done.at, names_of(done, front.border)
         panel.summed, panel.w = space.scratch.data, space.scratch.data + panel.m
-        panel.most_growth, panel.pulse = self.most_growth, pulse
+        # Delays that pile up along a chain of fronts would make the work cubic.
+        cdef bint crowded = delayed > front.border + CROWD
+        panel.most_growth, panel.pulse = DBL_MAX if crowded else self.most_growth, pulse
         panel.threaded = space == self.spaces + self.shares - 1 and <double>size * panel.m > THREADED_FRONT
         panel.positive = panel.negative = panel.zero = 0
         memset(panel.a, 0, size * sizeof(double))
@@ -272,7 +281,9 @@ cdef class Multifrontal(Kernel):
         space.negative += panel.negative
         space.zero += panel.zero
         space.delays += panel.p - done.pivots
-        if self.stop_early and done.negative > front.allowance:
+        if self.stop_early and (
+            done.negative > front.allowance or (crowded and self.has_null_vector(&panel, done.pivots))
+        ):
             self.stopped = True
             return 0
         self.pass_on(front, done, &panel)

@@ -7,8 +7,8 @@ import numpy as np
 from linalg._ldl.dissection import separators
 from linalg._ldl.fallback import multilevel_order
 from linalg._ldl.graph import Elimination, Graph, Triplets
-from linalg._ldl.minimum_degree import minimum_degree
 from linalg._ldl.memory import require_memory
+from linalg._ldl.minimum_degree import minimum_degree
 from linalg._types import Checkpoint
 
 # Flops of a factor, per node and edge of the graph, above which a dozen factors repay another ordering.

@@ -27,7 +27,9 @@ class _AbandonedError(Exception):
     """Ends a thread whose work is no longer wanted."""
 
 
-def run_together(task: Callable[[int, Checkpoint | None], None], count: int, checkpoint: Checkpoint | None) -> None:
+def run_together(
+    task: Callable[[int, Checkpoint | None], None], count: int, checkpoint: Checkpoint | None
+) -> None:
     """Run task(0), ..., task(count - 1) at once. Only the calling thread calls `checkpoint`.
 
     The threads last for this call alone, so a process can fork at any other time.
