@@ -60,7 +60,7 @@ class DefaultRules:
         errors, error, least = self.errors, state.error, self.termination.least_tau
         if state.iter_count == 0:
             self.first_error = max(error, 1.0)
-        if merit.perturbed_residual() < T("lag", 0.5) * state.inf_pr and state.inf_pr > 0.1 * self.termination.tol and state.iter_count:
+        if merit.perturbed_residual() < T("lag", 0.5) * state.inf_pr and state.inf_pr > max(0.1 * self.termination.tol, T("lagtau", 0.0) * merit.tau) and state.iter_count:
             self.penalty_cap = max(min(self.penalty_cap, merit.muP) / 10, T("muPfloor", 1e-12))
         elif T("recover", 0):
             self.penalty_cap = min(self.penalty_cap * T("recover", 0), T("muP", 1e-6))
@@ -105,7 +105,10 @@ class DefaultRules:
         self.search.least_tau = max(least, min(merit.tau, T("safe", 1e-3) * min(error, 1.0) ** T("safepow", 1.0) ))
         scale = max(min(merit.tau, error), least) if state.form.blocks.bounds else max(error, least)
         merit.muP = min(self.penalty_cap, max(T("muPtau", 0.01) * scale, T("muPmin", 1e-9)))
+        if T("ykappa", 0) and state.model.m:
+            merit.muP = max(min(merit.muP, T("ykappa", 0) / max(1.0, abs(merit.current.y).max()) ** T("ypow", 1)), T("muPfloor", 1e-12))
         merit.reshift(T("theta", 0.0) * scale, T("muB", 0.0) * scale)
+        self._limit_estimates()
         mode = T("lsy", 1)
         if state.model.m and state.iter_count and ((self.search.inconsistent and state.inf_du > T("incdu", 0.0)) or (mode >= 1 and self.search.trusting) or (mode == 2 and state.alpha_pr < 0.5)):
             merit.linearize()
@@ -114,11 +117,18 @@ class DefaultRules:
             change = state.pencil.metric_factor().solve_reduced(merit.newton_rhs(0.0, None, 1.0, 1.0, 0.0))
             merit.current.y[:] += change[blocks.primal : blocks.primal + blocks.m]
             merit.refresh_row_estimates()
+            self._limit_estimates()
             merit.measure()
             state.curvature.load()
             state.loaded = True
             return
         state.linearize()
+
+    def _limit_estimates(self) -> None:
+        merit = self.merit
+        if T("yclip", 0) and merit.tau > T("ycliptau", 1e-7):
+            limit = T("yclip", 0) * max(1.0, self.state.form.largest_gradient())
+            np.clip(merit.y_estimate, -limit, limit, out=merit.y_estimate)
 
     def _rescale(self) -> None:
         state, merit, form = self.state, self.merit, self.state.form
@@ -130,7 +140,6 @@ class DefaultRules:
         if factor != 1:
             merit.rescale(factor)
             state.unit = min(abs(form.obj_scale), state.unit * factor if factor > 1 else 1.0)
-            self.termination.least_tau = min(self.termination.tol, state.options.compl_inf_tol * abs(form.obj_scale)) / 11
             self.errors.clear()
             state.curvature.restart()
             state.measure()

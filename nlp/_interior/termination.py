@@ -6,6 +6,7 @@ import math
 
 from nlp._interior.form import Iterate
 from nlp._interior.state import State
+from nlp._interior.tuning import T
 from nlp._status import Status
 
 #: The unscaled first-order error, relative to the terms that make it up, may be this many tolerances.
@@ -19,11 +20,16 @@ class Termination:
         self.tol = max(options.tol, state.model.derivative_error)
         self.acceptable_tol = max(options.acceptable_tol, 10 * self.tol)
         self.acceptable_run = 0
-        #: The centring term need not fall below this.
-        self.least_tau = min(self.tol, options.compl_inf_tol * abs(state.form.obj_scale)) / 11
+        self._unscaled_gap = math.inf
         self._relative = not options.given("constr_viol_tol")
         self._best: Iterate | None = None
         self._best_violation = self._best_objective = math.inf
+
+    @property
+    def least_tau(self) -> float:
+        """The centring term need not fall below this."""
+        gap = min(self.state.options.compl_inf_tol, self._unscaled_gap) * abs(self.state.form.obj_scale)
+        return min(self.tol, gap) / T("leastdiv", 11)
 
     def feasible(self) -> bool:
         state = self.state
@@ -34,7 +40,7 @@ class Termination:
         error, size = state.form.user_optimality(merit.current, 1.0)
         allowed = tolerance * max(size, state.unit)
         if error > allowed:
-            self.least_tau = min(self.least_tau, allowed / 11)
+            self._unscaled_gap = min(self._unscaled_gap, allowed / abs(state.form.obj_scale))
             return False
         return self.feasible()
 
