@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,14 @@ class Factorizations:
         #: Whether `metric` has the pattern of `full`, rather than one without H.
         self.metric_is_twin = False
 
+    def fallbacks(self) -> int:
+        return (self.full.fallbacks if self.full else 0) + (self.metric.fallbacks if self.metric else 0)
+
 
 class ReducedFactor:
     """Solves with HM + sigma B by way of a solve with its saddle matrix."""
 
-    __slots__ = ("_blocks", "_count", "_diagonal", "_e", "_h", "_k", "_pivots", "_solve", "sigma")
+    __slots__ = ("_blocks", "_count", "_diagonal", "_e", "_h", "_k", "_pivots", "_rough_solve", "_solve", "sigma")
 
     def __init__(self, blocks: Blocks, sigma: float, diagonal: bool, count: Callable[[], None]) -> None:
         self.sigma, self._blocks, self._diagonal, self._count = sigma, blocks, diagonal, count
@@ -43,6 +47,7 @@ class ReducedFactor:
             self._k = 1 + sigma
             self._e = self._h = 1 / self._k
         self._solve: Solve
+        self._rough_solve: Solve | None = None
 
     def assemble(self, with_h: bool = True) -> None:
         """Put this shift's saddle matrix in the blocks' values; without H it is that of B2."""
@@ -52,6 +57,11 @@ class ReducedFactor:
         """The solution whose reduced right-hand side is given."""
         self._count()
         return self._blocks.solve_reduced(self._solve, rhs, self._pivots, self._e, self._k)
+
+    def estimate_reduced(self, rhs: Vector) -> Vector:
+        """The same without refinement, where a few digits will do."""
+        self._count()
+        return self._blocks.solve_reduced(self._rough_solve or self._solve, rhs, self._pivots, self._e, self._k)
 
     def solve(self, r: Vector) -> Vector:
         return self.solve_reduced(self._blocks.reduce(r, self._h))
@@ -87,6 +97,7 @@ class AugmentedPencil(Pencil):
         self.h_operator: Callable[[Vector], Vector] | None = None
         self._kind, self._checkpoint = preconditioner, checkpoint
         self._factorizations = factorizations or Factorizations()
+        self._earlier_fallbacks = self._factorizations.fallbacks()
         self._metric: ReducedFactor | None = None
         self._preconditioner: ReducedFactor | None = None
         self._inverse: Solve | None = None
@@ -188,12 +199,15 @@ class AugmentedPencil(Pencil):
             kept.full = LDL(blocks.n + blocks.m, rows, cols, negative=blocks.m, checkpoint=self._checkpoint)
         return kept.full
 
+    def count_fallbacks(self) -> None:
+        """Bring `counts.fallbacks` up to date. A solve can cause one too."""
+        self.counts.fallbacks = self._factorizations.fallbacks() - self._earlier_fallbacks
+
     def _has_right_inertia(self, ldl: LDL, values: Vector, stop_early: bool) -> bool:
         """Factor. The matrix behind is definite exactly then (Guldemond 2023, Theorems 4.8.1, 4.8.2)."""
         ldl.checkpoint = self._checkpoint
-        before = ldl.fallbacks
         inertia = ldl.factor(values, stop_early)
-        self.counts.fallbacks += ldl.fallbacks - before
+        self.count_fallbacks()
         return inertia.positive == self.blocks.n and inertia.negative == self.blocks.m
 
     def _factor(self, sigma: float) -> ReducedFactor | None:
@@ -206,12 +220,12 @@ class AugmentedPencil(Pencil):
         factor.assemble()
         if not self._has_right_inertia(ldl, self.blocks.values, True):
             return None
-        solve: Solve | None = ldl.solve
-        if self.low_rank is not None:
-            solve = updated_solve(ldl.solve, self.blocks.n + self.blocks.m, self.low_rank)
-        if solve is None:
+        if self.low_rank is None:
+            factor._solve, factor._rough_solve = ldl.solve, partial(ldl.solve, refine=False)
+        elif solve := updated_solve(ldl.solve, self.blocks.n + self.blocks.m, self.low_rank):
+            factor._solve = solve
+        else:
             return None
-        factor._solve = solve
         return factor
 
     def metric_factor(self) -> ReducedFactor:
@@ -231,7 +245,9 @@ class AugmentedPencil(Pencil):
             return lambda b: inverse * b
         if kept.metric is None:
             full = self._full() if self.can_factor else None
-            if full is not None and full.factor_flops < _HEAVY_FILL * full.factor_nonzeros:
+            if full is not None and (
+                full.factor_flops < _HEAVY_FILL * full.factor_nonzeros or (blocks.h_rows == blocks.h_cols).all()
+            ):
                 kept.metric, kept.metric_is_twin = full.twin(), True
             else:
                 rows, cols = (v[skip:] for v in blocks.saddle_pattern())

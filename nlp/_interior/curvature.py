@@ -18,6 +18,8 @@ class Curvature:
 
     #: Whether the model is the true Hessian, so that its negative curvature marks a saddle point.
     exact = True
+    #: Calls of `hessian_vector`.
+    products = 0
 
     def __init__(self, model: Model) -> None:
         #: The pattern of the sparse part, which must be the same for every solve of one model.
@@ -57,11 +59,13 @@ class HessianProducts(Curvature):
         self._at = self.merit.form.hessian_arguments(self.merit.current, self.merit.f_weight)
 
     def size(self) -> float:
+        # Any fixed vector without structure shows the scale.
         return float(abs(self._times(np.cos(np.arange(self.pencil.blocks.n)))).max())
 
     def _times(self, v: Vector) -> Vector:
         form, (x, lagrange, obj_factor) = self.merit.form, self._at
         assert form.model.hessian_vector is not None
+        self.products += 1
         v = v.copy()
         v[form.fixed] = 0
         try:

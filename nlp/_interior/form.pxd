@@ -11,13 +11,13 @@ cdef class Iterate:
 
 
 cdef class StandardForm:
-    cdef readonly object model, gradient, row_scale, target, limit, fixed, fixed_force
+    cdef readonly object model, gradient, row_scale, target, fixed
     cdef readonly Blocks blocks
     cdef readonly Py_ssize_t x_bounds
-    cdef readonly double obj_scale
+    cdef readonly double obj_scale, largest_gradient, largest_jacobian
     cdef readonly long objectives, gradients, hessians
     cdef readonly str failure
-    cdef object raw_gradient, raw_jacobian
+    cdef object limits, raw_gradient, raw_jacobian
     cdef double *g
     cdef double *scale
     cdef double *b
@@ -30,6 +30,6 @@ cdef class StandardForm:
 
     cdef object fresh_x(self, Iterate point)
     cdef int take(self, str name, object values, double* out, Py_ssize_t size) except -1
-    cdef void place_residual(self, Iterate point) noexcept
+    cpdef void measure_residual(self, Iterate point) noexcept
     cdef void scale_derivatives(self) noexcept
     cpdef bint evaluate(self, Iterate point) except -1

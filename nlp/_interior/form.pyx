@@ -48,10 +48,9 @@ cdef class StandardForm:
     def __init__(self, model, h_rows, h_cols):
         cdef Py_ssize_t i, n = model.n, m = model.m, slacks = 0, bounds = 0
         self.model, self.n, self.m = model, n, m
-        # Copies, since a callback may change the model's bounds while we hold pointers.
-        self.limit = model.lb.copy(), model.ub.copy(), model.cl.copy(), model.cu.copy()
-        self.lb, self.ub = reals(self.limit[0], n), reals(self.limit[1], n)
-        self.cl, self.cu = reals(self.limit[2], m), reals(self.limit[3], m)
+        # Held here, since a callback may give the model new bounds while we point into these.
+        self.limits = lb, ub, cl, cu = model.lb, model.ub, model.cl, model.cu
+        self.lb, self.ub, self.cl, self.cu = reals(lb, n), reals(ub, n), reals(cl, m), reals(cu, m)
         self.fixed = [i for i in range(n) if self.lb[i] == self.ub[i]]
         for i in range(n):
             bounds += sides(self.lb[i], self.ub[i])
@@ -179,10 +178,14 @@ cdef class StandardForm:
 
     cdef void scale_derivatives(self) noexcept:
         cdef Py_ssize_t k
+        cdef double g = 0, J = 0
         for k in range(self.n):
             self.g[k] *= self.obj_scale
+            g = max(g, fabs(self.g[k]))
         for k in range(self.blocks.j_count):
             self.blocks.J[k] *= self.scale[self.blocks.ji[k]]
+            J = max(J, fabs(self.blocks.J[k]))
+        self.largest_gradient, self.largest_jacobian = g, J
 
     def hessian_arguments(self, Iterate point, double f_weight):
         """(x, lagrange, obj_factor) for the Hessian of the scaled Lagrangian."""
@@ -219,23 +222,22 @@ cdef class StandardForm:
 
     # Scaling
 
-    def largest_gradient(self):
-        cdef Py_ssize_t i
-        cdef double largest = 0
-        for i in range(self.n):
-            largest = max(largest, fabs(self.g[i]))
-        return largest
+    def gradient_row_scales(self, Iterate point, double most, double least_factor, double tiny):
+        """Factors that bring a row's largest derivative down to `most`, or up to 1 from below `tiny`.
 
-    def gradient_row_scales(self, double most, double least_factor):
-        """Factors that bring each row's largest derivative down to `most`."""
+        A row counts as tiny only if it is that close to a bound too, and so not just flat at this point.
+        """
         result = zeros(self.m)
         cdef double* out = data(result)
+        cdef double size
         cdef Py_ssize_t i, k
         for k in range(self.blocks.j_count):
             i = self.blocks.ji[k]
             out[i] = max(out[i], fabs(self.blocks.J[k]))
         for i in range(self.m):
-            out[i] = max(most / out[i], least_factor) if out[i] > most else 1
+            size = self.scale[i] * min(fabs(point.c[i] - self.cl[i]), fabs(point.c[i] - self.cu[i]))
+            size = max(size, out[i])
+            out[i] = max(most / out[i], least_factor) if out[i] > most else 1 / size if 0 < size < tiny else 1
         return result
 
     def scale_rows(self, factors):
@@ -248,12 +250,15 @@ cdef class StandardForm:
             self.b[k] *= factor[k]
         for k in range(self.x_bounds, blocks.bounds):
             self.bound[k] *= factor[blocks.row_of[blocks.at[k] - self.n]]
+        self.largest_jacobian = 0
         for k in range(blocks.j_count):
             blocks.J[k] *= factor[blocks.ji[k]]
+            self.largest_jacobian = max(self.largest_jacobian, fabs(blocks.J[k]))
 
     def scale_objective(self, double factor):
         cdef Py_ssize_t i
         self.obj_scale *= factor
+        self.largest_gradient *= fabs(factor)
         for i in range(self.n):
             self.g[i] *= factor
 
@@ -282,9 +287,9 @@ cdef class StandardForm:
         cdef Py_ssize_t k
         for k in range(self.blocks.bounds):
             point.a[k] = self.blocks.sign[k] * (point.v[self.blocks.at[k]] - self.bound[k])
-        self.place_residual(point)
+        self.measure_residual(point)
 
-    cdef void place_residual(self, Iterate point) noexcept:
+    cpdef void measure_residual(self, Iterate point) noexcept:
         cdef Py_ssize_t i
         cdef double total = 0
         for i in range(self.m):
@@ -295,7 +300,7 @@ cdef class StandardForm:
             total += point.r[i] * point.r[i]
         point.violation = sqrt(total)
 
-    def user_point(self, Iterate point, bint with_derivatives=True):
+    def user_point(self, Iterate point):
         """The point in the user's terms. Fixed variables get multipliers from the derivatives held."""
         cdef Blocks blocks = self.blocks
         mult_g, lower, upper = empty(self.m), zeros(self.n), zeros(self.n)
@@ -309,7 +314,7 @@ cdef class StandardForm:
             y[i] = -point.v[blocks.primal + i] * self.scale[i] / self.obj_scale
         for k in range(self.x_bounds):
             (zL if blocks.sign[k] > 0 else zU)[blocks.at[k]] = max(w[k], 0) / self.obj_scale
-        if self.fixed and with_derivatives:
+        if self.fixed:
             total = self.raw_gradient.copy()
             force = data(total)
             for k in range(blocks.j_count):

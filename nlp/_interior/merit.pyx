@@ -14,7 +14,7 @@ barrier objective phi = f + sum(muB a - t ln(a + theta)).
 
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, isfinite, log, nextafter
+from libc.math cimport INFINITY, fabs, isfinite, log, nextafter, sqrt
 from libc.string cimport memcpy
 
 from linalg._augmented.blocks cimport Blocks
@@ -23,6 +23,8 @@ from linalg._buffers cimport data, empty, reals, zeros
 from .form cimport Iterate, StandardForm
 
 cnp.import_array()
+
+cdef double SPREAD = 1e10
 
 
 cdef class Merit:
@@ -33,11 +35,14 @@ cdef class Merit:
     cdef public double f_weight
     #: yE; t - tau; and g - C'u at the current point.
     cdef readonly object y_estimate, t_shift, stationarity
-    # Set by `measure`.
-    cdef readonly double dual_error, primal_error, gap_error, mean_gap, least_gap, dual_size, bound_dual_size
-    # Set by `aim`: phi's slope, dp'(H + G'D^-1 G) dp, y'A dp, yE'A dp, r'A dp, |A dp|^2, |dx|_inf, and the
-    # largest entry of dp relative to p.
-    cdef readonly double slope, curvature, y_slope, yE_slope, r_slope, r_curvature, step_size, relative_step
+    # Set by `measure`. A gap is a product a w, and a size is a mean magnitude.
+    cdef readonly double dual_error, primal_error, gap_error, mean_gap, least_gap
+    cdef readonly double dual_size, bound_dual_size, largest_y, y_norm
+    # Set by `aim`: phi's slope, dp'(H + G'D^-1 G) dp, y'A dp, yE'A dp, r'A dp and |A dp|^2.
+    cdef readonly double slope, curvature, y_slope, yE_slope, r_slope, r_curvature
+    # Also |dx|_inf; the largest entry of dp relative to p; and | |J| |dx| |, which is how far the rows
+    # would move if nothing cancelled.
+    cdef readonly double step_size, relative_step, reach
     # Set by `try_step`: the changes in phi, y'r and yE'r.
     cdef readonly double phi_change, y_change, yE_change
     cdef Blocks blocks
@@ -69,7 +74,8 @@ cdef class Merit:
         cdef double* a = self.current.a
         cdef double* r = self.current.r
         cdef double* e = data(self.stationarity)
-        cdef double dual = 0, primal = 0, gap = 0, total = 0, least = INFINITY, y_sum = 0, w_sum = 0
+        cdef double dual = 0, primal = 0, gap = 0, total = 0, least = INFINITY
+        cdef double y_sum = 0, y_squares = 0, y_most = 0, w_sum = 0
         cdef Py_ssize_t k
         with nogil:
             for k in range(self.p):
@@ -81,6 +87,8 @@ cdef class Merit:
             for k in range(self.m):
                 primal = max(primal, fabs(r[k]))
                 y_sum += fabs(u[k])
+                y_squares += u[k] * u[k]
+                y_most = max(y_most, fabs(u[k]))
             for k in range(self.nb):
                 primal, dual = max(primal, -a[k]), max(dual, -w[k])
                 gap, least = max(gap, fabs(a[k] * w[k])), min(least, a[k] * w[k])
@@ -89,7 +97,7 @@ cdef class Merit:
         self.dual_error, self.primal_error, self.gap_error = dual, primal, gap
         self.mean_gap, self.least_gap = total / max(self.nb, 1), least if self.nb else 0
         self.dual_size = (y_sum + w_sum) / max(self.m + self.nb, 1)
-        self.bound_dual_size = w_sum / max(self.nb, 1)
+        self.bound_dual_size, self.largest_y, self.y_norm = w_sum / max(self.nb, 1), y_most, sqrt(y_squares)
 
     def perturbed_residual(self):
         """|r + muP (y - yE)|_inf."""
@@ -121,7 +129,7 @@ cdef class Merit:
             theta = self.theta(k)
             self.t0[k] = theta * max(w[k], 0) + muB * (max(point.a[k], 0) + theta)
         if moved:
-            self.form.place_residual(point)
+            self.form.measure_residual(point)
 
     cdef void set_distance(self, Iterate point, Py_ssize_t k, double a) noexcept:
         """Move the entry of p that bound k holds, and keep its other bound's distance in step."""
@@ -132,11 +140,11 @@ cdef class Merit:
             point.a[other] -= a - point.a[k]
         point.a[k] = a
 
-    def centre_bound_multipliers(self, double tau, double least, double most):
-        """w = tau / a, within limits."""
+    def centre_bound_multipliers(self, double most):
+        """w = tau / a, up to a limit."""
         cdef Py_ssize_t k
         for k in range(self.nb):
-            self.current.v[self.w_at + k] = min(max(tau / (self.current.a[k] + self.theta(k)), least), most)
+            self.current.v[self.w_at + k] = min(self.tau / (self.current.a[k] + self.theta(k)), most)
 
     def linearize(self):
         """Write D into the blocks."""
@@ -148,36 +156,42 @@ cdef class Merit:
         for k in range(self.nb):
             D[self.m + k] = (self.current.a[k] + self.theta(k)) / (w[k] + self.muB)
 
-    def weigh_by_size(self, double weight, double power):
-        cdef Py_ssize_t k
-        for k in range(self.p):
-            self.blocks.W[k] = weight / max(1, fabs(self.current.v[k])) ** power
-
     # Right-hand sides, all in reduced form
 
-    def newton_rhs(self, double tau, predictor=None, double weight=1, double top=1, double bottom=1):
-        """-grad M at this tau. A `predictor` step adds its second-order term, times `weight`.
-
-        `top` and `bottom` multiply the primal and dual parts.
-        """
-        result = empty(self.blocks.size)
+    def newton_rhs(self, double tau, predictor=None, double weight=1):
+        """-grad M at this tau. A `predictor` step adds its second-order term, times `weight`."""
+        result = self.normal_rhs()
         cdef double* out = data(result)
         cdef double* v = self.current.v
         cdef double* e = data(self.stationarity)
         cdef double* d = NULL if predictor is None else reals(predictor, self.blocks.size)
         cdef double t
-        cdef Py_ssize_t k, p = self.p, w = self.w_at
+        cdef Py_ssize_t k, w = self.w_at
         with nogil:
-            for k in range(p):
-                out[k] = -top * e[k]
-            for k in range(self.m):
-                out[p + k] = -bottom * (self.current.r[k] + self.muP * (v[p + k] - self.yE[k]))
+            for k in range(self.p):
+                out[k] = -e[k]
             for k in range(self.nb):
                 t = self.t0[k] + tau
                 if d != NULL:
                     t -= weight * self.blocks.sign[k] * d[self.blocks.at[k]] * d[w + k]
-                out[w + k] = bottom * (t / (v[w + k] + self.muB) - self.current.a[k] - self.theta(k))
+                out[w + k] = t / (v[w + k] + self.muB) - self.current.a[k] - self.theta(k)
         return result
+
+    def fit_row_multipliers(self, factor):
+        """Give y the change that best cancels g - C'u, by a factor of B2. Returns the largest |y|."""
+        rhs = zeros(self.blocks.size)
+        cdef double* y = self.current.v + self.p
+        cdef double largest = 0
+        cdef Py_ssize_t k
+        for k in range(self.p):
+            data(rhs)[k] = -data(self.stationarity)[k]
+        step = factor.solve_reduced(rhs)
+        cdef double* dy = reals(step, self.blocks.size) + self.p
+        for k in range(self.m):
+            y[k] += dy[k]
+            largest = max(largest, fabs(y[k])) if isfinite(y[k]) else INFINITY
+        self.refresh_row_estimates()
+        return largest
 
     def normal_rhs(self):
         """For the shortest step that satisfies the linearised rows."""
@@ -189,38 +203,50 @@ cdef class Merit:
             out[k] = -self.current.r[k] - self.muP * (y[k] - self.yE[k])
         return result
 
-    def centring_step(self):
-        """The step that leaves p and y alone and takes w to pi."""
+    def centre(self, normal, double fraction):
+        """`fraction` of a normal step, if there is one, plus the change that takes w to pi."""
         result = zeros(self.blocks.size)
-        cdef double* out = data(result) + self.w_at
-        cdef double* w = self.current.v + self.w_at
-        cdef Py_ssize_t k
+        cdef double* out = data(result)
+        cdef double* v = self.current.v
+        cdef double* d
+        cdef Py_ssize_t j, k
+        if normal is not None:
+            d = reals(normal, self.blocks.size)
+            for k in range(self.blocks.size):
+                out[k] = fraction * d[k]
         for k in range(self.nb):
-            out[k] = (self.t0[k] + self.tau) / (self.current.a[k] + self.theta(k)) - self.muB - w[k]
+            j = self.w_at + k
+            out[j] += (self.t0[k] + self.tau) / (self.current.a[k] + self.theta(k)) - self.muB - v[j]
         return result
 
-    def reach(self, step):
-        """| |A| |dp| |: the change in the rows that a step would make if nothing cancelled."""
-        cdef double* d = reals(step, self.blocks.size)
-        cdef Blocks blocks = self.blocks
-        sums = zeros(self.m)
-        cdef double* row = data(sums)
+    def gradient_at(self, product):
+        """The model's gradient at a `centre`, given its reduced product with HM. The dual part is zero."""
+        result = zeros(self.blocks.size)
+        cdef double* Hd = reals(product, self.blocks.size)
+        cdef Py_ssize_t k
+        for k in range(self.p):
+            data(result)[k] = data(self.stationarity)[k] + Hd[k]
+        return result
+
+    def join(self, centre, tangential, double sigma):
+        """Their sum. The norm damps the tangential dy by 1 + sigma, which is undone here."""
+        result = empty(self.blocks.size)
+        cdef double* out = data(result)
+        cdef double* c = reals(centre, self.blocks.size)
+        cdef double* t = reals(tangential, self.blocks.size)
+        cdef Py_ssize_t k
+        for k in range(self.blocks.size):
+            out[k] = c[k] + (t[k] * (1 + sigma) if self.p <= k < self.w_at else t[k])
+        return result
+
+    def length(self, vector):
+        """The weighted Euclidean norm of a vector's primal part."""
+        cdef double* d = reals(vector, self.blocks.size)
         cdef double total = 0
         cdef Py_ssize_t k
-        for k in range(blocks.j_count):
-            row[blocks.ji[k]] += fabs(blocks.J[k] * d[blocks.jj[k]])
-        for k in range(self.m):
-            total += row[k] * row[k]
-        return total ** 0.5
-
-    def rescale(self, double factor):
-        """Multiply the objective, and with it the multipliers and the barrier's terms."""
-        cdef Py_ssize_t k
-        self.form.scale_objective(factor)
-        for k in range(self.p, self.blocks.size):
-            self.current.v[k] *= factor
-        self.tau *= factor
-        self.muB *= factor
+        for k in range(self.p):
+            total += self.blocks.W[k] * d[k] * d[k]
+        return sqrt(total)
 
     def correction_rhs(self, double alpha):
         """For the change to a step of length alpha that cancels the curvature of the rows at the trial.
@@ -271,7 +297,9 @@ cdef class Merit:
         cdef double* da = Cd + self.m
         cdef double* v = self.current.v
         cdef double* r = self.current.r
-        cdef double slope = 0, curvature, y = 0, yE = 0, rr = 0, dd = 0, size = 0, relative = 0, total = 0
+        cdef double* moves = data(self.nonlinearity)
+        cdef double slope = 0, curvature, y = 0, yE = 0, rr = 0, dd = 0
+        cdef double size = 0, relative = 0, reach = 0, total = 0
         cdef Py_ssize_t k
         with nogil:
             self.blocks.c_product(d, Cd)
@@ -284,6 +312,11 @@ cdef class Merit:
                 if fabs(d[k]) > relative * fabs(v[k]):
                     relative = fabs(d[k]) / max(fabs(v[k]), 1e-300)
             for k in range(self.m):
+                moves[k] = 0
+            for k in range(self.blocks.j_count):
+                moves[self.blocks.ji[k]] += fabs(self.blocks.J[k] * d[self.blocks.jj[k]])
+            for k in range(self.m):
+                reach += moves[k] * moves[k]
                 y += v[self.p + k] * Cd[k]
                 yE += self.yE[k] * Cd[k]
                 rr += r[k] * Cd[k]
@@ -295,13 +328,11 @@ cdef class Merit:
                 total += d[k]
         self.slope, self.curvature, self.step_size, self.relative_step = slope, curvature, size, relative
         self.y_slope, self.yE_slope, self.r_slope, self.r_curvature = y, yE, rr, dd
+        self.reach = sqrt(reach)
         return isfinite(total + slope + curvature + dd)
 
-    def try_step(self, step, double alpha, double reset):
-        """Evaluate at p + alpha dp, where `aim` saw a step with the same A dp. False if undefined there.
-
-        A slack is reset to its row's value if that leaves each bound `reset` of its distance.
-        """
+    def try_step(self, step, double alpha):
+        """Evaluate at p + alpha dp, for the step that `aim` saw or a correction of it. False if undefined."""
         cdef double* d = reals(step, self.blocks.size)
         cdef Iterate old = self.current, new = self.trial
         cdef StandardForm form = self.form
@@ -327,15 +358,16 @@ cdef class Merit:
             new.a[k] = a
         if not form.evaluate(new):
             return False
-        form.place_residual(new)
+        form.measure_residual(new)
         for k in range(self.m):
             error[k] = new.r[k] - old.r[k] - alpha * Cd[k]
-        if reset > 0 and blocks.slacks:
-            self.reset_slacks(reset)
+        if blocks.slacks:
+            self.reset_slacks()
         self.compare()
         return isfinite(self.phi_change + new.violation)
 
-    cdef void reset_slacks(self, double keep) noexcept:
+    cdef void reset_slacks(self) noexcept:
+        """Move each slack of the trial to its row, if that leaves its bounds half their distances."""
         cdef Iterate new = self.trial
         cdef Blocks blocks = self.blocks
         cdef Py_ssize_t i, j, k = self.form.x_bounds, first
@@ -343,17 +375,17 @@ cdef class Merit:
         cdef bint allowed
         for i in range(self.n, self.p):
             j = blocks.row_of[i - self.n]
-            change = new.r[j] - self.muP * (self.yE[j] - self.current.v[self.p + j]) * self.f_weight
+            change = new.r[j]
             first, allowed = k, True
             while k < self.nb and blocks.at[k] == i:
                 a = new.a[k] + self.theta_s
-                allowed &= a + blocks.sign[k] * change >= keep * a
+                allowed &= a + blocks.sign[k] * change >= 0.5 * a
                 k += 1
             if allowed:
                 new.v[i] += change
                 for j in range(first, k):
                     new.a[j] += blocks.sign[j] * change
-        self.form.place_residual(new)
+        self.form.measure_residual(new)
 
     cdef void compare(self) noexcept:
         cdef Iterate old = self.current, new = self.trial
@@ -373,11 +405,11 @@ cdef class Merit:
         )
         self.y_change, self.yE_change = y, yE
 
-    def advance(self, step, double alpha_y, double alpha_w, double fraction, double spread):
+    def advance(self, step, double alpha_y, double alpha_w, double fraction):
         """Make the trial current, with its multipliers moved along the step.
 
         Each w keeps 1 - `fraction` of its distance to the boundary, and stays within a factor of
-        `spread` of pi.
+        SPREAD of pi (Waechter and Biegler 2006, (16)).
         """
         cdef double* d = reals(step, self.blocks.size)
         cdef Iterate old = self.current, new = self.trial
@@ -390,7 +422,7 @@ cdef class Merit:
             w = old.v[j] + self.muB
             w = max(w + alpha_w * d[j], (1 - fraction) * w)
             pi = (self.t0[k] + self.tau) / (new.a[k] + self.theta(k))
-            new.v[j] = max(min(max(w, pi / spread), pi * spread), 1e-12 * self.muB) - self.muB
+            new.v[j] = max(min(max(w, pi / SPREAD), pi * SPREAD), 1e-12 * self.muB) - self.muB
         self.swap()
 
     def swap(self):

@@ -28,38 +28,44 @@ class Rules(Protocol):
     def update_parameters(self) -> None:
         """Class the iterate as O, M or F and act on it. Raises `Stop` if the problem is infeasible."""
 
-    def leave_saddle(self) -> bool:
-        """At a first-order point, step along negative curvature if there is any."""
-
     def step(self) -> None:
-        """Move to a better point. Raises `Stop` if none can be found."""
+        """Move to a better point and evaluate its derivatives. Raises `Stop` if none can be found."""
+
+    def at_saddle(self) -> bool:
+        """Whether a first-order point has negative curvature along its active constraints."""
+
+    def leave_saddle(self) -> bool:
+        """Step along that curvature. False if no step gives a decrease that rounding does not hide."""
 
 
 def iterate(
-    state: State, rules: Rules, termination: Termination, monitor: Monitor | None, checkpoint: Checkpoint | None
+    state: State,
+    rules: Rules,
+    termination: Termination,
+    monitor: Monitor | None,
+    checkpoint: Checkpoint | None,
 ) -> Status:
     while True:
         state.measure()
         termination.remember()
         if monitor is not None:
             monitor(state)
-        verdict = None if state.alg_mod else termination.first_order()
-        if verdict is not None:
-            if not rules.leave_saddle():
-                return verdict
-        elif termination.diverging():
+        verdict = termination.first_order()
+        if verdict is not None and not rules.at_saddle():
+            return verdict
+        if termination.unbounded():
             return Status.UNBOUNDED
-        elif state.iter_count >= state.options.max_iter:
+        if state.iter_count >= state.options.max_iter:
             return Status.ITERATION_LIMIT
-        else:
-            if checkpoint is not None:
-                checkpoint()
+        if checkpoint is not None:
+            checkpoint()
+        if verdict is None:
             rules.update_parameters()
             rules.step()
+        elif not rules.leave_saddle():
+            return verdict
         state.iter_count += 1
         state.loaded = False
-        if not state.curvature.differentiate():
-            raise Stop(Status.INVALID_NUMBER, f"{state.form.failure} in iteration {state.iter_count}")
 
 
 class InteriorMethod:
@@ -136,7 +142,9 @@ def _counts(state: State) -> dict[str, int]:
         "constraints": form.objectives * has_rows,
         "jacobian": form.gradients * has_rows,
         "hessian": form.hessians,
+        "hessian_vector": state.curvature.products,
     }
+    state.pencil.count_fallbacks()
     for name in work.__slots__:
         counts[name] = getattr(work, name)
     return counts

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from linalg._types import Vector
-from nlp._interior import starting
+from nlp._interior import scaling, starting
 from nlp._interior.form import Iterate
 from nlp._interior.infeasibility import infeasible, is_stationary
 from nlp._interior.state import State
@@ -55,7 +55,7 @@ class PublishedRules:
     def begin(self, start: Start) -> None:
         state, merit = self.state, self.merit
         starting.evaluate_start(state, start, 0.0, 0.0)
-        starting.scale(state, automatic=False)
+        scaling.apply_given(state)
         self.form.place_slacks(merit.current, 0.0, 0.0)
         merit.current.w[:] = FIRST_MULTIPLIER
         if starting.is_warm(start):
@@ -204,6 +204,9 @@ class PublishedRules:
 
     # Algorithms 5.3 and 5.5
 
+    def at_saddle(self) -> bool:
+        return False  # The thesis stops at any first-order point.
+
     def leave_saddle(self) -> bool:
         return False
 
@@ -232,6 +235,8 @@ class PublishedRules:
         if grade == 2:
             self.radius = max(self.radius, EXPANSION * answer.norm)
         merit.swap()
+        if not state.curvature.differentiate():
+            raise Stop(Status.INVALID_NUMBER, f"{self.form.failure} in iteration {state.iter_count + 1}")
         self._reset_slacks(self.muL if self.muL_sufficed else merit.muP)
 
     def _first_radius(self, gradient: Vector) -> float:

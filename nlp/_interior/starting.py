@@ -1,24 +1,21 @@
-"""Scaling, and the first primal-dual point."""
+"""The first primal-dual point."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from nlp._interior.state import State
-from nlp._interior.tuning import T
 from nlp._model import Start
 from nlp._status import Status, Stop
 
-#: A warm start is moved only far enough for its distances to be positive.
+#: A warm start's distances and multipliers are raised to this and no further, so a solution stays one.
 WARM_PUSH = 1e-12
 #: A larger least-squares multiplier says more about the point than about the solution.
-LARGEST_FIRST_MULTIPLIER = 1e3
+LARGEST_FITTED_MULTIPLIER = 1e3
 
 
 def is_warm(start: Start) -> bool:
-    return any(v is not None for v in (start.mult_g, start.mult_x_L, start.mult_x_U))
+    return not (start.mult_g is None and start.mult_x_L is None and start.mult_x_U is None)
 
 
 def evaluate_start(state: State, start: Start, push: float, fraction: float) -> None:
@@ -26,65 +23,22 @@ def evaluate_start(state: State, start: Start, push: float, fraction: float) -> 
     form.place_x(point, start.x, push, fraction)
     if not (form.evaluate(point) and form.differentiate(point)):
         raise Stop(Status.INVALID_NUMBER, f"{form.failure} at the starting point")
+    state.loaded = False
 
 
-def scale(state: State, automatic: bool) -> None:
-    model, options, form = state.model, state.options, state.form
-    method = options.nlp_scaling_method
-    if model.obj_scaling != 1:
-        form.scale_objective(model.obj_scaling)
-    if method == "user-scaling":
-        if model.g_scaling is not None:
-            form.scale_rows(abs(model.g_scaling))
-        if model.x_scaling is not None:
-            form.blocks.weights[: model.n] = model.x_scaling**2
-    gradient = form.largest_gradient()
-    state.unit = abs(form.obj_scale)
-    if not automatic or method in ("none", "user-scaling"):
-        return
-    most = options.nlp_scaling_max_gradient
-    if model.m:
-        form.scale_rows(form.gradient_row_scales(most, options.nlp_scaling_min_value))
-    if gradient > most:
-        form.scale_objective(most / gradient)
-        state.unit *= most / gradient
-    elif gradient < T("flat", 1e-3):
-        # A small gradient means small units only if the curvature is small too.
-        size = gradient
-        if state.curvature.exact:
-            state.curvature.load()
-            size = max(size, state.curvature.size())
-        if 0 < size < T("flat", 1e-3) and (state.curvature.exact or size < 1e-6):
-            form.scale_objective(T("flatto", 1.0) / size)
-
-
-def cold_multipliers(state: State) -> None:
-    merit = state.merit
-    if T("wmode", 0):
-        merit.centre_bound_multipliers(T("w0", 1.0), T("wlo", 1e-3), T("whi", 1.0))
-    else:
-        merit.current.w[:] = T("w0", 1.0)
-    estimate_row_multipliers(state)
-
-
-def estimate_row_multipliers(state: State) -> None:
-    """The y that best cancels the gradient of the Lagrangian, for the present w."""
-    merit, blocks = state.merit, state.form.blocks
+def cold_row_multipliers(state: State) -> None:
+    """The y that best cancels the gradient of the Lagrangian for the present w, if it is moderate."""
+    merit, D = state.merit, state.form.blocks.d_values
     y = merit.current.y
     if not y.size:
         return
-    y[:] = 0
-    if not T("ls", 1):
-        return
+    y.fill(0.0)
     merit.measure()
-    blocks.d_values[: y.size] = 1e-8
-    blocks.d_values[y.size :] = 1e20
-    state.pencil.refresh()
-    step = state.pencil.metric_factor().solve_reduced(merit.newton_rhs(0.0, None, 1.0, 1.0, 0.0))
-    estimate = step[blocks.primal : blocks.primal + y.size]
-    if abs(estimate).max() <= T("ymax", 1e3):
-        y[:] = estimate
-    merit.refresh_row_estimates()
+    D.fill(1e20)  # The bounds are to have no say.
+    D[: y.size] = 1e-8
+    if not state.fit_row_multipliers() <= LARGEST_FITTED_MULTIPLIER:
+        y.fill(0.0)
+        merit.refresh_row_estimates()
 
 
 def warm_multipliers(state: State, start: Start) -> None:
@@ -99,5 +53,25 @@ def warm_multipliers(state: State, start: Start) -> None:
     lower[n:] = point.y[blocks.slack_rows]
     upper[n:] = -lower[n:]
     at = blocks.bound_index
-    point.w[:] = np.maximum(np.where(blocks.bound_sign > 0, lower[at], upper[at]), math.ulp(1.0))
+    least = WARM_PUSH / np.maximum(point.distance, 1.0)
+    point.w[:] = np.maximum(np.where(blocks.bound_sign > 0, lower[at], upper[at]), least)
     state.merit.refresh_row_estimates()
+
+
+def centre_warm_start(state: State, tau: float) -> None:
+    """Raise each product a w to tau by its smaller factor, so that any bound can be taken up or let go."""
+    form, point, blocks = state.form, state.merit.current, state.form.blocks
+    at, a, w = blocks.bound_index, point.distance, point.w
+    room = np.where(np.bincount(at)[at] == 2, np.bincount(at, a)[at] / 4, np.inf)
+    wanted = np.minimum(tau / np.maximum(w, np.sqrt(tau)), room)
+    moves = blocks.bound_sign * np.maximum(wanted - a, 0.0)
+    kept = point.p.copy()
+    np.add.at(point.p, at, moves)
+    if moves[: form.x_bounds].any() and not (form.evaluate(point) and form.differentiate(point)):
+        point.p[:] = kept
+        form.evaluate(point)
+        form.differentiate(point)
+    state.loaded = False
+    form.measure_distances(point)
+    np.maximum(w, tau / np.maximum(a, np.sqrt(tau)), out=w)
+    state.measure()

@@ -9,7 +9,6 @@ from linalg._types import Checkpoint, Vector
 from nlp._interior.curvature import Curvature
 from nlp._interior.form import StandardForm
 from nlp._interior.merit import Merit
-from nlp._interior.tuning import T
 from nlp._model import Model, Point
 from nlp._options import Options
 from trsub._engine import Settings
@@ -24,6 +23,8 @@ class State:
     kind = ""
     #: The scaled optimality error, as Ipopt defines it.
     error = 0.0
+    #: Large multipliers excuse a proportionate dual error (Waechter and Biegler 2006, (5)).
+    dual_scale = 1.0
     #: What counts as a unit gradient of the scaled objective: the user's 1, or less if it is flat.
     unit = 1.0
     #: Whether H at the current point is in the pencil.
@@ -40,7 +41,7 @@ class State:
         self.model, self.options, self.curvature = model, options, curvature
         self.form = StandardForm(model, curvature.rows, curvature.cols)
         self.merit = Merit(self.form)
-        settings = Settings(1e-10, T("btol", 0.2), checkpoint=checkpoint)
+        settings = Settings(tolerance=1e-10, boundary_tolerance=0.2, checkpoint=checkpoint)
         self.engine = create(options.engine, settings)
         preconditioner = options.preconditioner
         if preconditioner == "auto":
@@ -54,7 +55,6 @@ class State:
     def measure(self) -> None:
         merit = self.merit
         merit.measure()
-        # Large multipliers excuse a proportionate error (Waechter and Biegler 2006, (5)).
         self.inf_pr, self.inf_du = merit.primal_error, merit.dual_error
         self.dual_scale = max(1.0, merit.dual_size / 100)
         gap = merit.gap_error / max(1.0, merit.bound_dual_size / 100)
@@ -63,11 +63,21 @@ class State:
 
     def linearize(self) -> None:
         """Bring the pencil up to date with the point and the parameters."""
+        self.load_hessian()
+        self.merit.linearize()
+        self.pencil.refresh()
+
+    def fit_row_multipliers(self) -> float:
+        """Take least-squares multipliers, keeping the factor that gave them. Returns the largest."""
+        self.pencil.refresh()
+        largest = self.merit.fit_row_multipliers(self.pencil.metric_factor())
+        self.loaded = False
+        return largest
+
+    def load_hessian(self) -> None:
         if not self.loaded:
             self.curvature.load()
             self.loaded = True
-        self.merit.linearize()
-        self.pencil.refresh()
 
     def point(self) -> Point:
         return self.form.user_point(self.merit.current)
@@ -77,4 +87,4 @@ class State:
         return (merit.stationarity[:n] + (1 - merit.f_weight) * self.form.gradient[:n]) / self.form.obj_scale
 
     def scaling(self) -> tuple[float, Vector, Vector]:
-        return self.form.obj_scale, np.ones(self.model.n), self.form.row_scale.copy()
+        return self.form.obj_scale, np.sqrt(self.form.blocks.weights[: self.model.n]), self.form.row_scale.copy()

@@ -6,75 +6,87 @@ import math
 
 from nlp._interior.form import Iterate
 from nlp._interior.state import State
-from nlp._interior.tuning import T
 from nlp._status import Status
 
-#: The unscaled first-order error, relative to the terms that make it up, may be this many tolerances.
-UNSCALED_ALLOWANCE = 100
+#: The unscaled first-order error, relative to the terms that make it up, may be this many times tol, or
+#: this many times acceptable_tol.
+OPTIMAL_ALLOWANCE, ACCEPTABLE_ALLOWANCE = 100, 5
+#: The centring term may fall this far below the gap that is asked for, so that the last step is a long one.
+TAU_MARGIN = 1e-3
 
 
 class Termination:
     def __init__(self, state: State) -> None:
-        self.state = state
-        options = state.options
+        self.state, options = state, state.options
         self.tol = max(options.tol, state.model.derivative_error)
         self.acceptable_tol = max(options.acceptable_tol, 10 * self.tol)
-        self.acceptable_run = 0
-        self._unscaled_gap = math.inf
-        self._relative = not options.given("constr_viol_tol")
+        self._acceptable_run = 0
+        self._unscaled_gap = options.compl_inf_tol
+        self._last_objective = self._objective = math.inf
         self._best: Iterate | None = None
         self._best_violation = self._best_objective = math.inf
 
-    @property
     def least_tau(self) -> float:
-        """The centring term need not fall below this."""
-        gap = min(self.state.options.compl_inf_tol, self._unscaled_gap) * abs(self.state.form.obj_scale)
-        return min(self.tol, gap) / T("leastdiv", 11)
+        return TAU_MARGIN * min(self.tol, self._unscaled_gap * abs(self.state.form.obj_scale))
 
-    def feasible(self) -> bool:
-        state = self.state
-        return state.form.user_violation(state.merit.current, self._relative) <= state.options.constr_viol_tol
+    def feasible(self, option: str = "constr_viol_tol") -> bool:
+        """A tolerance that the user set is absolute. The default grows with a bound beyond 1."""
+        state, options = self.state, self.state.options
+        if not options.given(option):
+            option = "constr_viol_tol"
+        violation = state.form.user_violation(state.merit.current, not options.given(option))
+        return bool(violation <= getattr(options, option))
 
-    def _holds_unscaled(self, tolerance: float) -> bool:
-        state, merit = self.state, self.state.merit
-        error, size = state.form.user_optimality(merit.current, 1.0)
-        allowed = tolerance * max(size, state.unit)
-        if error > allowed:
-            self._unscaled_gap = min(self._unscaled_gap, allowed / abs(state.form.obj_scale))
+    def _holds_unscaled(self, relative: float, dual: float, gap: float) -> bool:
+        state, merit, scale = self.state, self.state.merit, abs(self.state.form.obj_scale)
+        if merit.dual_error > dual * scale or merit.gap_error > gap * scale:
             return False
-        return self.feasible()
+        error, size = state.form.user_optimality(merit.current, 1.0)
+        allowed = relative * max(size, state.unit)
+        if error > allowed:
+            self._unscaled_gap = min(self._unscaled_gap, allowed / scale)
+        return error <= allowed
 
     def first_order(self) -> Status | None:
         """OPTIMAL or ACCEPTABLE if the point has earned it, curvature apart."""
-        state = self.state
-        if state.error > self.acceptable_tol:
-            self.acceptable_run = 0
+        state, options = self.state, self.state.options
+        if state.error > self.acceptable_tol or state.alg_mod:
+            self._acceptable_run = 0
             return None
-        options, merit, scale = state.options, state.merit, abs(state.form.obj_scale)
         if (
             state.error <= self.tol
-            and merit.dual_error <= options.dual_inf_tol * scale
-            and merit.gap_error <= options.compl_inf_tol * scale
-            and self._holds_unscaled(UNSCALED_ALLOWANCE * self.tol)
+            and self._holds_unscaled(OPTIMAL_ALLOWANCE * self.tol, options.dual_inf_tol, options.compl_inf_tol)
+            and self.feasible()
         ):
             return Status.OPTIMAL
-        self.acceptable_run = self.acceptable_run + 1 if self.acceptable() else 0
-        return Status.ACCEPTABLE if 0 < options.acceptable_iter <= self.acceptable_run else None
+        self._acceptable_run = self._acceptable_run + 1 if self.acceptable() else 0
+        return Status.ACCEPTABLE if 0 < options.acceptable_iter <= self._acceptable_run else None
 
     def acceptable(self) -> bool:
-        return self.state.error <= self.acceptable_tol and self._holds_unscaled(5 * self.acceptable_tol)
+        options = self.state.options
+        change = abs(self._objective - self._last_objective) / max(1.0, abs(self._objective))
+        return (
+            self.state.error <= self.acceptable_tol
+            and not self.state.alg_mod
+            and min(change, 1e20) <= options.acceptable_obj_change_tol
+            and self._holds_unscaled(
+                ACCEPTABLE_ALLOWANCE * self.acceptable_tol,
+                options.acceptable_dual_inf_tol,
+                options.acceptable_compl_inf_tol,
+            )
+            and self.feasible("acceptable_constr_viol_tol")
+        )
 
-    def diverging(self) -> bool:
+    def unbounded(self) -> bool:
         state = self.state
-        point = state.merit.current
-        return state.form.largest_x(point) > state.options.diverging_iterates_tol
+        return state.form.largest_x(state.merit.current) > state.options.diverging_iterates_tol
 
     def remember(self) -> None:
         """Keep the current point, unless the one kept is better in both objective and feasibility."""
         state = self.state
-        point = state.merit.current
+        self._last_objective, self._objective = self._objective, state.obj_value
         violation = max(state.inf_pr, state.options.constr_viol_tol)
-        objective = point.objective if state.form.obj_scale > 0 else -point.objective
+        objective = state.obj_value if state.form.obj_scale > 0 else -state.obj_value
         if violation < self._best_violation or objective <= self._best_objective:
             self._best_violation, self._best_objective, self._best = violation, objective, None
         elif self._best is None:

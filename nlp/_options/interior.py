@@ -33,4 +33,10 @@ class InteriorOptions(OptionGroup):
     )
     bound_push: float = option(1e-2, "A cold start moves this far inside a bound, relatively.", above=0)
     bound_frac: float = option(1e-2, "But by at most this fraction of a range.", above=0, at_most=0.5)
+    acceptable_constr_viol_tol: float = option(
+        1e-6, "Largest unscaled violation of an acceptable point; unless set, constr_viol_tol.", above=0
+    )
+    acceptable_dual_inf_tol: float = option(1e10, "Its largest unscaled dual infeasibility.", above=0)
+    acceptable_compl_inf_tol: float = option(1e-2, "Its largest unscaled complementarity.", above=0)
+    acceptable_obj_change_tol: float = option(1e20, "Its largest relative change of objective.", at_least=0)
     max_soc: int = option(2, "Most second-order corrections of a step.", at_least=0)

@@ -1,0 +1,112 @@
+"""Seeking feasibility alone, by the same steps on the same function with f left out.
+
+With yE = 0 and muP fixed at the violation on entry, M is least where |r|^2 / (2 muP) plus the barrier is.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nlp._interior import starting
+from nlp._interior.form import Iterate
+from nlp._interior.infeasibility import infeasible
+from nlp._interior.search import Search
+from nlp._interior.state import State
+from nlp._interior.termination import Termination
+from nlp._interior.tuning import T
+from nlp._model import Start
+from nlp._status import Status, Stop
+
+#: The phase ends when the violation has fallen by this factor; after a fresh start, by the second.
+ENOUGH, ENOUGH_AFTER_RESTART = 0.1, 1e-3
+#: The first-order error, relative to the violation, at which the violation can be lessened no further.
+STATIONARY = 1e-7
+#: With curved rows such a point proves little. Feasibility is sought again from the start, and then from a
+#: seeded point this far from it, relatively.
+RESTART_SCATTER = (0.0, 0.3)
+RESTART_PUSH = 0.1
+
+
+class Restoration:
+    def __init__(self, state: State, termination: Termination, search: Search, start: Start) -> None:
+        self.state, self.merit, self.termination, self.search = state, state.merit, termination, search
+        self.start = start
+        self.restarts = 0
+        self.least_violated: Iterate | None = None
+
+    def enter(self, enough: float = ENOUGH) -> None:
+        state, merit, point = self.state, self.merit, self.merit.current
+        self.search.tests.filter.add(point)
+        self.target, self.outer_tau = enough * point.violation, merit.tau
+        merit.muP = max(point.violation, 1e-100)
+        merit.tau = 0.1 * merit.muP / math.sqrt(max(1, point.w.size))
+        point.y.fill(0.0)
+        merit.refresh_row_estimates()
+        merit.reshift(0.0, 0.0)
+        merit.centre_bound_multipliers(1e3)
+        self._switch(1)
+
+    def _leave(self) -> None:
+        merit = self.merit
+        merit.tau, merit.f_weight = self.outer_tau, 1.0
+        merit.centre_bound_multipliers(1e3)
+        starting.cold_row_multipliers(self.state)
+        self._switch(0)
+
+    def _switch(self, mode: int) -> None:
+        state = self.state
+        state.alg_mod, state.loaded, self.merit.f_weight = mode, False, 1.0 - mode
+        state.curvature.restart()
+        self.search.reset()
+        state.measure()
+
+    def update(self, stalled: bool) -> None:
+        """Leave the phase, or lower tau, or find that the violation cannot be lessened."""
+        state, merit = self.state, self.merit
+        violation = merit.current.violation
+        if violation <= self.target or self.termination.feasible():
+            self._leave()
+            return
+        error = max(state.inf_du, merit.perturbed_residual() / merit.muP)
+        gap, tau, size = merit.gap_error / violation, merit.tau / violation, violation / merit.muP
+        if max(error, gap) <= STATIONARY * size:
+            state.linearize()
+            if not self.search.sees_negative_curvature(1.0):
+                self.give_up()
+                return
+        if stalled or max(error, gap - tau) <= 10 * tau:
+            merit.tau = violation * max(min(0.2 * tau, tau**1.5), 0.01 * STATIONARY * size)
+
+    def give_up(self) -> None:
+        """Start again elsewhere if that may help, and otherwise raise the verdict."""
+        state, point = self.state, self.merit.current
+        if self.termination.feasible():
+            raise Stop(Status.STEP_TOO_SMALL)
+        if self.least_violated is None or point.violation < self.least_violated.violation:
+            self.least_violated = Iterate(state.form.blocks)
+            self.least_violated.assign(point)
+        state.load_hessian()
+        if self.restarts or not state.curvature.exact or state.curvature.size() > 0:
+            while self.restarts < len(RESTART_SCATTER):
+                self.restarts += 1
+                if self._restart(RESTART_SCATTER[self.restarts - 1]):
+                    return
+        point.assign(self.least_violated)
+        raise infeasible(state)
+
+    def _restart(self, scatter: float) -> bool:
+        state, form, point, x = self.state, self.state.form, self.merit.current, self.start.x
+        noise = np.random.default_rng(self.restarts).standard_normal(x.size)
+        form.place_x(point, x + scatter * np.maximum(abs(x), 1) * noise, RESTART_PUSH, RESTART_PUSH)
+        if not (form.evaluate(point) and form.differentiate(point)):
+            return False
+        form.place_slacks(point, RESTART_PUSH, RESTART_PUSH)
+        self.search.tests.filter.entries.clear()
+        self.merit.tau = state.options.mu_init
+        self.enter(ENOUGH_AFTER_RESTART)
+        state.kind = "R"
+        if point.violation == 0:
+            self._leave()
+        return True
