@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from linalg._pencil import Pencil
 from linalg._types import Vector
 from trsub._jdtr import CORRECTION_TOLERANCE, Correction, Jdtr
+from trsub._subspace.gmres import gmres
 from trsub._subspace.petrov_galerkin import PetrovGalerkin
+from trsub._subspace.space import SearchSpace
 from trsub._subspace.stopping import StoppingRule
 
 _GMRES_RESTART = 40
-_GMRES_CYCLES = 3
 
 
 class Jdqztr(Jdtr):
@@ -28,6 +27,8 @@ class Jdqztr(Jdtr):
         super().prepare(pencil, g)
         self._conditions = PetrovGalerkin(self._space)
         self._last_value = 0.0
+        self._pause, self._next_pause = 0, 8
+        self._krylov = SearchSpace(pencil, self._g, min(_GMRES_RESTART, 2 * self._space.capacity))
         self.galerkin_iterations = 0
 
     def _add(self, direction: Vector) -> bool:
@@ -41,33 +42,24 @@ class Jdqztr(Jdtr):
         The pencil's preconditioner is that of the saddle form times R, and R R = I. So the preconditioned
         operator is the same in both forms, and this one avoids the cancellation of applying R twice.
         """
-        from scipy.sparse.linalg import LinearOperator, gmres
-
-        space, size = self._space, self._pencil.size
+        space = self._space
         y, multiplier = self._point_to_correct(radius, rule)
-        sigma = max(multiplier, least_shift) if multiplier else 0.0
+        if self._pause:
+            self._pause, least_shift = self._pause - 1, self._held_shift
+        sigma = max(multiplier, least_shift)
         self._refresh(sigma)
-        times, precondition = self._projected(y, sigma)
-
-        def preconditioned_times(v: Vector) -> Vector:
-            self._checkpoint()
-            return precondition(times(np.ascontiguousarray(v)))
-
-        z = precondition(space.residual(y, multiplier))
-        if not z.any():
-            return Correction([], 0.5)
-        v, failed = gmres(
-            LinearOperator((size, size), preconditioned_times, dtype=np.float64),
-            z / np.abs(z).max(),
-            rtol=CORRECTION_TOLERANCE,
-            restart=max(10, min(_GMRES_RESTART, 20_000_000 // size)),
-            maxiter=_GMRES_CYCLES,
-        )
+        # The projected preconditioner annihilates M x, so the operator needs no projection of its own.
+        _, precondition = self._projected(y, sigma)
+        r = space.residual(y, multiplier)
+        v, solved, downhill = gmres(self._krylov, sigma, precondition, r, CORRECTION_TOLERANCE, self._checkpoint)
+        if not solved and sigma < self._held_shift:
+            # GMRES stalls where the preconditioner does not fit, so go back to its shift for a while.
+            self._pause = self._next_pause
+            self._next_pause *= 2
+        directions = [v] if downhill is None else [v, downhill]
         if space.energy(y - space.y) > 2 * rule.allowance:
-            return Correction([v], 0.0)
-        if failed:
-            return Correction([v, z], 0.5)
-        return Correction([v], 1.0 if sigma == space.sigma or y is not space.y else 0.5)
+            return Correction(directions, 0.0)
+        return Correction(directions, 1.0 if solved and sigma == multiplier else 0.5)
 
     def _point_to_correct(self, radius: float, rule: StoppingRule) -> tuple[Vector, float]:
         space = self._space

@@ -72,7 +72,7 @@ class Jdtr(SubspaceEngine):
     def _correction(self, radius: float, least_shift: float, rule: StoppingRule) -> Correction:
         """Conjugate gradients on the correction equation, cut short by negative curvature."""
         space = self._space
-        sigma = max(space.sigma, least_shift) if space.sigma else 0.0
+        sigma = max(space.sigma, least_shift)
         self._refresh(sigma)
         times, precondition = self._projected(space.y, sigma)
         cg = ConjugateGradients(times, precondition, space.residual(space.y, space.sigma))

@@ -120,18 +120,20 @@ cdef class IncompleteFactor:
     """S A S + shifts ~ L diag(d) L', with L unit lower triangular, by columns, and S diagonal.
 
     The first `order` pivots are positive and the rest negative. A column keeps its largest entries:
-    as many as A has there, and `fill` more (Lin and Moré 1999).
+    as many as A has there, and `fill` more (Lin and Moré 1999). The `spare` next largest form a matrix
+    R that is dropped only at the end. Updates use L L', L R' and R L' but not R R', which errs on the
+    side of definiteness and so needs smaller shifts (Tismenetsky's scheme).
     """
 
     cdef Rows matrix
-    cdef index n, order
+    cdef index n, order, spare
     cdef bint factored
     cdef cnp.ndarray scale, diagonal, room, starts, rows, values, pivots
 
-    def __init__(self, Rows matrix not None, index order, index fill):
+    def __init__(self, Rows matrix not None, index order, index fill, index spare):
         cdef index n = matrix.size, j, k, count, total = 0
-        if fill < 0:
-            raise ValueError("fill must not be negative")
+        if fill < 0 or spare < 0:
+            raise ValueError("fill and spare must not be negative")
         self.diagonal = matrix.diagonal()
         self.diagonal[:order] = matrix.positive_diagonal(order)
         self.scale = np.empty(n)
@@ -157,12 +159,12 @@ cdef class IncompleteFactor:
             s[j] = 1 / sqrt(size) if size > 0 else 1
             a[j] *= s[j] * s[j]
             room[j] = min(min(count, longest) + min(fill, n), n - 1 - j)
-            total += room[j]
+            total += min(room[j] + min(spare, n), n - 1 - j)
         self.starts = np.zeros(n + 1, dtype=np.intp)
         self.rows = np.empty(total, dtype=np.intp)
         self.values = np.empty(total)
         self.pivots = np.empty(n)
-        self.matrix, self.n, self.order = matrix, n, order
+        self.matrix, self.n, self.order, self.spare = matrix, n, order, min(spare, n)
 
     @property
     def nonzeros(self):
@@ -172,7 +174,7 @@ cdef class IncompleteFactor:
         """None on success; otherwise the row and the value of the first pivot that failed."""
         if self.matrix is None:
             raise RuntimeError("the factor is already made")
-        cdef index n = self.n, i, j, k, t, following, count, failed = -1
+        cdef index n = self.n, i, j, k, t, following, count, kept, failed = -1
         cdef cnp.ndarray links = np.full(5 * n, -1, dtype=np.intp), work = np.empty(n)
         # head[j], then link[k], list the columns k whose next unused entry, at cursor[k], is in row j.
         cdef index* head = integers(links)
@@ -191,6 +193,9 @@ cdef class IncompleteFactor:
         cdef index* row = integers(self.rows)
         cdef double* L = reals(self.values)
         cdef double* d = reals(self.pivots)
+        cdef cnp.ndarray flags = np.empty(len(self.rows), dtype=np.uint8)
+        cdef unsigned char* in_R = <unsigned char*> cnp.PyArray_DATA(flags)
+        cdef bint from_R
         cdef double pivot = 0, multiple
         with nogil:
             for j in range(n):
@@ -207,9 +212,13 @@ cdef class IncompleteFactor:
                 while k >= 0:
                     following = link[k]
                     multiple = L[cursor[k]] * d[k]
-                    pivot -= multiple * L[cursor[k]]
+                    from_R = in_R[cursor[k]]
+                    if not from_R:
+                        pivot -= multiple * L[cursor[k]]
                     cursor[k] += 1
                     for t in range(cursor[k], start[k + 1]):
+                        if from_R and in_R[t]:
+                            continue
                         i = row[t]
                         if seen[i] != j:
                             seen[i], pattern[count], w[i] = j, i, 0
@@ -222,18 +231,32 @@ cdef class IncompleteFactor:
                 if not (isfinite(pivot) and (pivot if j < self.order else -pivot) > SMALLEST_PIVOT):
                     failed = j
                     break
+                if count > room[j] + self.spare:
+                    select_largest(pattern, count, room[j] + self.spare, w)
+                    count = room[j] + self.spare
                 if count > room[j]:
                     select_largest(pattern, count, room[j], w)
-                    count = room[j]
+                    for t in range(room[j], count):
+                        seen[pattern[t]] = -1
                 qsort(pattern, count, sizeof(index), ascending)
                 d[j], cursor[j], start[j + 1] = pivot, start[j], start[j] + count
                 for t in range(count):
                     row[start[j] + t] = pattern[t]
                     L[start[j] + t] = w[pattern[t]] / pivot
+                    in_R[start[j] + t] = seen[pattern[t]] < 0
                 if count:
                     link[j], head[pattern[0]] = head[pattern[0]], j
         if failed >= 0:
             return failed, pivot
+        kept = t = 0
+        for j in range(n):
+            while t < start[j + 1]:
+                if not in_R[t]:
+                    row[kept], L[kept] = row[t], L[t]
+                    kept += 1
+                t += 1
+            start[j + 1] = kept
+        self.rows, self.values = self.rows[:kept].copy(), self.values[:kept].copy()
         self.matrix, self.factored = None, True
         return None
 

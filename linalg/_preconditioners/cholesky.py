@@ -20,7 +20,8 @@ _MAX_SHIFTS = 200
 def incomplete_cholesky(rows: Rows, negative: int = 0, fill: int = FILL) -> IncompleteFactor:
     """Lin and Moré's (1999) factor; signed, with a shift for each block, for a saddle-point matrix."""
     order = rows.size - negative
-    factor = IncompleteFactor(rows, order, fill)
+    # The second block breaks down far more easily, and a shift there swamps a small D.
+    factor = IncompleteFactor(rows, order, fill, spare=3 * fill if negative else fill)
     shifts = [0.0, 0.0]
     for _ in range(_MAX_SHIFTS):
         failure = factor.factor(*shifts)

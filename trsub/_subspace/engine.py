@@ -21,6 +21,7 @@ from trsub._validation import check_count, check_shift, check_vector
 #: The most times that the iteration resumes from newly found negative curvature, for one radius.
 _MAX_ESCAPES = 20
 _MAX_REFRESHES = 12
+_MAX_DOUBTS = 15
 
 
 class SubspaceEngine(Engine):
@@ -30,7 +31,7 @@ class SubspaceEngine(Engine):
     `start` is a guess at the first subproblem's step. `restart` is the iterations between restarts.
     """
 
-    #: The cap on iterations where the settings give none.
+    #: The cap on iterations where the settings give none; a small problem's is lower.
     default_max_iter: int
     default_restart: int
 
@@ -97,7 +98,9 @@ class SubspaceEngine(Engine):
         """Count one more iteration, unless the cap is reached."""
         self._checkpoint()
         cap = self.settings.max_iter
-        if self._iterations >= (self.default_max_iter if cap is None else cap):
+        if cap is None:
+            cap = min(self.default_max_iter, 500 + 50 * self._pencil.size)
+        if self._iterations >= cap:
             return False
         self._iterations += 1
         return True
@@ -194,6 +197,7 @@ class SubspaceEngine(Engine):
             self._preconditioner.solve,
             self._random.standard_normal(size),
         )
+        doubts = 0
         for _ in range(min(2 * size + 10, max(200 if risk > 1e-2 else 1000, 2 * self._iterations))):
             self._checkpoint()
             if not search.turn():
@@ -201,7 +205,9 @@ class SubspaceEngine(Engine):
             if not search.curvature > 0:
                 return search.p
             search.advance()
-            if math.sqrt(search.r @ search.r) <= risk:
+            # Uphill directions show a preconditioner that is not definite, with which this may never end.
+            doubts += search.slope < 0
+            if math.sqrt(search.r @ search.r) <= risk or doubts > _MAX_DOUBTS:
                 break
         self._definite_from = sigma
         return None

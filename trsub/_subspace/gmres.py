@@ -1,0 +1,69 @@
+"""Restarted GMRES in the inner product of M.
+
+SciPy's measures the residual in the Euclidean norm, in which a doubly-augmented problem's dual variables
+drown the primal ones: it then stalls on the problem of the thesis's Table 6.5, which this one solves.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linalg._types import Checkpoint, Vector
+from trsub._subspace.conjugate_gradients import Operator
+from trsub._subspace.space import SearchSpace
+
+_CYCLES = 3
+_ORTHOGONAL = 0.01
+
+
+class Outcome(NamedTuple):
+    x: Vector
+    solved: bool
+    #: A direction of negative curvature, if an unsolved cycle held one.
+    downhill: Vector | None = None
+
+
+def gmres(
+    basis: SearchSpace, sigma: float, precondition: Operator, b: Vector, tolerance: float, checkpoint: Checkpoint
+) -> Outcome:
+    """Solve (H + sigma M) x = b, preconditioned from the left. `basis` is workspace for one cycle."""
+    x, r, target = np.zeros_like(b), b, 0.0
+    for _ in range(_CYCLES):
+        basis.clear()
+        z = precondition(r)
+        if not basis.expand(z):
+            break
+        hessenberg, rhs = np.zeros((basis.capacity, basis.capacity)), np.zeros(basis.capacity)
+        rhs[0] = basis.MV[0] @ z
+        target = target or tolerance * rhs[0]
+        # The Hessenberg matrix's left null vector, whose length gives the residual with no solve.
+        null = np.zeros(basis.capacity)
+        null[0] = 1.0
+        for k in range(1, basis.capacity + 1):
+            checkpoint()
+            w = precondition(basis.HV[k - 1] + sigma * basis.MV[k - 1])
+            grew = basis.expand(w)
+            hessenberg[: basis.size, k - 1] = column = basis.MV[: basis.size] @ w
+            invariant = not (grew and column[k])
+            if not invariant:
+                null[k] = -(null[:k] @ column[:k]) / column[k]
+            small = invariant or rhs[0] <= target * np.linalg.norm(null)
+            last = invariant or k + 1 == basis.capacity < b.size
+            if not (small or last):
+                continue
+            y = np.linalg.lstsq(hessenberg[: basis.size, :k], rhs[: basis.size])[0]
+            new_x, new_r = x + y @ basis.V[:k], r - y @ basis.HV[:k] - (sigma * y) @ basis.MV[:k]
+            # An inexact factor of the saddle form fills z with errors of size 1/D. While those are all
+            # that has been solved for, the true residual is far from orthogonal to x.
+            if small and abs(new_x @ new_r) <= _ORTHOGONAL * abs(new_x @ b):
+                return Outcome(new_x, True)
+            if last:
+                x, r = new_x, new_r
+                break
+            target /= 10
+        least, vector = basis.leftmost()
+        if least + sigma < 0:
+            return Outcome(x, False, basis.point(vector))
+    return Outcome(x, False)
