@@ -7,7 +7,6 @@ meshes its separators are as good. Elsewhere they may be poor, so the caller com
 cimport cython
 cimport numpy as cnp
 from libc.math cimport INFINITY
-from libc.string cimport memcpy
 
 from linalg._ldl.graph cimport Graph, dense_degree
 from linalg._ldl.support cimport Pulse, beat, ints, kept_ints, new_ints

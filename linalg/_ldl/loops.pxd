@@ -6,5 +6,6 @@ cdef extern from "loops.h" nogil:
     double largest_magnitude(double* x, Py_ssize_t count)
     void scale_column(double* l, double* summed, double* w, double inverse, Py_ssize_t count)
     void scale_pair(
-        double* l, double* summed, double* w, Py_ssize_t ld, double e11, double e21, double e22, Py_ssize_t count
+        double* l, double* summed, double* w, Py_ssize_t ld, double e11, double e21, double e22,
+        Py_ssize_t count
     )

@@ -13,6 +13,8 @@ from libc.string cimport memcpy
 from linalg._ldl.graph cimport Graph, dense_degree
 from linalg._ldl.support cimport Pulse, beat, checked_ints, ints, kept_ints, new_ints
 
+from linalg._ldl.memory import require_memory
+
 cnp.import_array()
 
 cdef enum:
@@ -255,7 +257,7 @@ def minimum_degree(Graph graph not None, checkpoint, *, cnp.ndarray last=None, b
     """
     cdef QuotientGraph g = QuotientGraph.__new__(QuotientGraph)
     cdef int n = graph.n, i, q, free = 0, held = 0 if last is None else len(last)
-    cdef int dense = dense_degree(n)
+    cdef int dense = dense_degree(n), affordable = 5000
     cdef int* tail = NULL if last is None else checked_ints(last, held)
     cdef Pulse pulse = Pulse(0, <void*>checkpoint)
     cdef cnp.ndarray order = new_ints(n)
@@ -301,6 +303,11 @@ def minimum_degree(Graph graph not None, checkpoint, *, cnp.ndarray last=None, b
                 with gil:
                     g.compact()
             beat(&pulse, 50 + 10.0 * g.eliminate(g.bucket[g.lowest]))
+            if g.widest > affordable:
+                # One element is a dense triangle of L, and a hopeless pattern is slowest to order at the end.
+                affordable = g.widest + g.widest // 16
+                with gil:
+                    require_memory(4.0 * g.widest * g.widest, slack=2)
         for q in range(held):
             if graph.start[tail[q] + 1] - graph.start[tail[q]] <= dense:
                 g.order[g.placed] = tail[q]

@@ -81,8 +81,16 @@ cdef int reserve(Store* store, Py_ssize_t more) except -1 nogil:
     return 0
 
 
+cdef inline double* panel_of(Factored* done) noexcept nogil:
+    return done.space.factor.data + done.at
+
+
+cdef inline double* update_of(Factored* done, Front* front) noexcept nogil:
+    return done.space.stacks[front.side].data + done.update
+
+
 cdef inline int* names_of(Factored* done, int border) noexcept nogil:
-    return <int*>(done.space.factor.data + done.at + <Py_ssize_t>done.summed * (done.summed + border))
+    return <int*>(panel_of(done) + <Py_ssize_t>done.summed * (done.summed + border))
 
 
 cdef inline void add_columns(
@@ -193,11 +201,11 @@ cdef class Multifrontal(Kernel):
             child, done = self.tree.fronts + f, self.done + f
             c, late = child.border, done.summed - done.pivots
             relative = self.tree.relative + child.at + child.pivots
-            update = done.space.stacks[child.side].data + done.update
+            update = update_of(done, child)
             for j in range(late):
                 panel.rows[at + j] = names_of(done, c)[done.pivots + j]
                 panel.summed[at + j] = update[c * c + j]
-                source = done.space.factor.data + done.at + (done.pivots + j) * (done.summed + c) + done.pivots
+                source = panel_of(done) + (done.pivots + j) * (done.summed + c) + done.pivots
                 target = panel.a + (at + j) * m
                 for i in range(j, late):
                     target[at + i] = source[i]
@@ -229,7 +237,7 @@ cdef class Multifrontal(Kernel):
             child = self.tree.fronts + f
             relative = self.tree.relative + child.at + child.pivots
             add_columns(
-                update - front.pivots * (c + 1), c, self.done[f].space.stacks[child.side].data + self.done[f].update,
+                update - front.pivots * (c + 1), c, update_of(self.done + f, child),
                 relative, count_below(relative, child.border, front.pivots), child.border, child.border,
             )
             beat(panel.pulse, <double>child.border * child.border)
@@ -263,7 +271,7 @@ cdef class Multifrontal(Kernel):
         reserve(&space.scratch, size + panel.m + 1)
         done.at = space.factor.used
         space.factor.used += size + (panel.p + 1) // 2
-        panel.a, panel.rows = space.factor.data + done.at, names_of(done, front.border)
+        panel.a, panel.rows = panel_of(done), names_of(done, front.border)
         panel.summed, panel.w = space.scratch.data, space.scratch.data + panel.m
         # Delays that pile up along a chain of fronts would make the work cubic.
         cdef bint crowded = delayed > front.border + CROWD
@@ -349,10 +357,10 @@ cdef class Multifrontal(Kernel):
                 if down:
                     for i in range(c):
                         local[p + i] = x[border[i]]
-                    backward(done.space.factor.data + done.at, p + c, done.pivots, local)
+                    backward(panel_of(done), p + c, done.pivots, local)
                 else:
                     memset(local + p, 0, c * sizeof(double))
-                    forward(done.space.factor.data + done.at, p + c, done.pivots, local)
+                    forward(panel_of(done), p + c, done.pivots, local)
                     own = c
                     while own and border[own - 1] > limit:
                         own -= 1

@@ -146,5 +146,5 @@ def test_a_factor_that_cannot_fit_is_refused(monkeypatch):
     assert memory.available_memory() > 1e7
     monkeypatch.setattr(memory, "available_memory", lambda: 1e7)
     rows, cols = np.random.default_rng(0).integers(20_000, size=(2, 80_000))
-    with pytest.raises(MemoryError, match=r"needs 0\.\d+ GB, but .* no factor"):
+    with pytest.raises(MemoryError, match=r"needs 0\.\d+ GB or more, but .* no factor"):
         LDL(20_000, rows, cols)

@@ -1,0 +1,157 @@
+"""The LDL' factor: small orders, each method on real matrices, its share of a solve, and its limits.
+
+python benchmarks/factor.py small
+python benchmarks/factor.py methods large        # or names between commas, such as control:20:3
+python benchmarks/factor.py solves large
+python benchmarks/factor.py grid 60 3            # a control problem's matrix: side and dimensions
+python benchmarks/factor.py refusal 400000
+"""
+
+from __future__ import annotations
+
+import argparse
+import resource
+import time
+import timeit
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import referee
+import scipy.sparse as sp
+from scipy.linalg.blas import dgemm
+
+import nlp
+from linalg._ldl import LDL
+
+
+def seconds(call: Callable[[], Any], number: int = 1, repeat: int = 3) -> float:
+    return min(timeit.repeat(call, number=number, repeat=repeat)) / number
+
+
+def small() -> None:
+    print("| Order | Method | Analysis, us | Factor | Solve |")
+    rng = np.random.default_rng(0)
+    for order in (6, 21, 60, 300, 999):
+        m = order // 3
+        n = order - m
+        hessian = sp.diags_array([3.0, 1.0], offsets=[0, -1], shape=(n, n))
+        jacobian = sp.diags_array(rng.uniform(1, 2, (3, m)), offsets=[0, 1, m], shape=(m, n))
+        lower = sp.block_array([[hessian, None], [jacobian, -1e-8 * sp.eye_array(m)]], format="coo")
+        analyse = partial(LDL, order, lower.row, lower.col, negative=m)
+        ldl = analyse()
+        calls = analyse, partial(ldl.factor, lower.data), partial(ldl.solve, rng.random(order))
+        print(f"| {order} | {ldl.method} |", *(f"{1e6 * seconds(call, 100):.1f} |" for call in calls))
+
+
+class Recorder:
+    """Solves a problem, timing each call to LDL and keeping the last matrix with the right inertia."""
+
+    def __init__(self, name: str) -> None:
+        self.spent: Counter[str] = Counter()
+        self.calls: Counter[str] = Counter()
+        self.made: list[tuple[LDL, tuple[Any, ...], dict[str, Any]]] = []
+        problem = referee.load(name)
+        wrapped = {method: self._wrap(method) for method in ("__init__", "factor", "solve")}
+        with mock.patch.multiple(LDL, **wrapped):
+            start = time.perf_counter()
+            self.info = nlp.solve(problem, print_level=0)
+            self.total = time.perf_counter() - start
+
+    def _wrap(self, method: str) -> Callable[..., Any]:
+        original = getattr(LDL, method)
+
+        def call(ldl: LDL, *args: Any, **keywords: Any) -> Any:
+            start = time.perf_counter()
+            result = original(ldl, *args, **keywords)
+            self.spent[method] += time.perf_counter() - start
+            self.calls[method] += 1
+            if method == "__init__":
+                self.made.append((ldl, args, keywords))
+            elif method == "factor":
+                first, (order, *_), settings = self.made[0]
+                if ldl is first and result.positive == order - settings["negative"]:
+                    self.values = args[0].copy()
+            return result
+
+        return call
+
+
+def solves(problems: str) -> None:
+    print("| Problem | Status | Seconds | Analysis | Factor | Solve | Factors | Fallbacks |")
+    for name in referee.names(problems):
+        run = Recorder(name)
+        shares = (f"{run.spent[method] / run.total:.0%} |" for method in ("__init__", "factor", "solve"))
+        counts = f"{run.calls['factor']} | {sum(ldl.fallbacks for ldl, *_ in run.made)} |"
+        print(f"| {name} | {run.info['status']} | {run.total:.2f} |", *shares, counts, flush=True)
+
+
+def methods(problems: str) -> None:
+    names = ("dense", "simplicial", "supernodal", "pivoting", "feral")
+    print("| Problem | Order | Entries of L | Analysis, ms | Solve |", *(f"{m} |" for m in names), "Gflop/s |")
+    for name in referee.names(problems):
+        run = Recorder(name)
+        ldl, pattern, keywords = run.made[0]
+        analysis = seconds(partial(LDL, *pattern, negative=keywords["negative"]))
+        ldl.checkpoint = None
+        ldl.factor(run.values)
+        solve = seconds(partial(ldl.solve, np.ones(pattern[0]), refine=False))
+        times = {
+            method: seconds(partial(ldl._analysis.kernel(method, ldl._matrix).factor, False, None), repeat=2)
+            for method in (("dense",) if ldl.method == "dense" else names[1:])
+            if method != "simplicial" or ldl.factor_flops < 3e8
+        }
+        cells = [f"{1e3 * t:.3g} |" if t else "|" for t in (analysis, solve, *map(times.get, names))]
+        rate = 1e-9 * ldl.factor_flops / times[ldl._analysis.methods[0]]
+        print(f"| {name} | {pattern[0]:,} | {ldl.factor_nonzeros:,} |", *cells, f"{rate:.0f} |", flush=True)
+
+
+def grid(side: str, dimensions: str) -> None:
+    jacobian = line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(int(side),) * 2)
+    for _ in range(int(dimensions) - 1):
+        jacobian = sp.kronsum(jacobian, line)
+    m = jacobian.shape[0]
+    identity = sp.eye_array(m)
+    lower = sp.block_array([[1e-3 * identity, None], [jacobian, -1e-8 * identity]], format="coo")
+    looks = [time.perf_counter()]
+    ldl = LDL(2 * m, lower.row, lower.col, negative=m, checkpoint=lambda: looks.append(time.perf_counter()))
+    analysis = time.perf_counter() - looks[0]
+    factor = seconds(partial(ldl.factor, lower.data), repeat=2)
+    gap = np.diff([*looks, time.perf_counter()]).max()
+    solve = seconds(partial(ldl.solve, np.ones(2 * m), refine=False))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    square = np.ones((2000, 2000), order="F")
+    product = 2 * 2000**3 / seconds(partial(dgemm, 1.0, square, square), repeat=2)
+    print(
+        f"order {2 * m:,}, {ldl.factor_nonzeros:,} entries, {ldl.method}: analysis {analysis:.2f} s, factor "
+        f"{factor:.3f} s, solve {solve:.3f} s; {1e-9 * ldl.factor_flops / factor:.0f} Gflop/s against dgemm's "
+        f"{1e-9 * product:.0f}; peak {peak:.2f} GB; at most {gap:.2f} s between checkpoints"
+    )
+
+
+def refusal(order: str) -> None:
+    """A random pattern, whose factor is nearly dense."""
+    rows, cols = np.random.default_rng(0).integers(int(order), size=(2, 4 * int(order)))
+    start = time.perf_counter()
+    try:
+        size = LDL(int(order), rows, cols).factor_nonzeros
+    except MemoryError as error:
+        print(f"after {time.perf_counter() - start:.1f} s: {error}")
+    else:
+        print(f"a factor of {size:,} entries fits; try a larger order")
+
+
+def main() -> None:
+    commands = {command.__name__: command for command in (small, methods, solves, grid, refusal)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("command", choices=commands)
+    parser.add_argument("arguments", nargs="*")
+    arguments = parser.parse_args()
+    commands[arguments.command](*arguments.arguments)
+
+
+if __name__ == "__main__":
+    main()
