@@ -9,7 +9,7 @@ cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_MAX
 from libc.math cimport fabs
-from libc.stdlib cimport free, realloc
+from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 
 from linalg._ldl.fronts cimport Front, Fronts
@@ -143,7 +143,10 @@ cdef class Multifrontal(Kernel):
             raise ValueError("the matrix and the analysis have different patterns")
         cdef list plan = tree.share_out(threads) if threads > 1 else [[(0, tree.count - 1)]]
         self.tree, self.plan, self.arrays, self.most_growth = tree, plan, [], most_growth
-        self.spaces = <Space*>kept_ints(self.arrays, len(plan) * (sizeof(Space) // sizeof(int)))
+        # Not in `arrays`, which the garbage collector may empty before __dealloc__ reads this.
+        self.spaces = <Space*>calloc(len(plan), sizeof(Space))
+        if self.spaces == NULL:
+            raise MemoryError
         self.shares = len(plan)
         self.done = <Factored*>kept_ints(self.arrays, tree.count * (sizeof(Factored) // sizeof(int)))
         self.scale = kept_doubles(self.arrays, matrix.pattern.n)
@@ -164,6 +167,7 @@ cdef class Multifrontal(Kernel):
             free(self.spaces[share].spill.data)
             free(self.spaces[share].stacks[0].data)
             free(self.spaces[share].stacks[1].data)
+        free(self.spaces)
 
     @property
     def delays(self):

@@ -1,6 +1,9 @@
 """What callers may pass to LDL, and how it behaves at limits."""
 
 import _thread
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -98,6 +101,11 @@ def test_twins_and_shared_factors_across_threads(method):
     with ThreadPoolExecutor(4) as pool:
         for pair in pool.map(work, range(1, 17)):
             np.testing.assert_allclose(pair, [expected] * 2, rtol=1e-6)
+
+
+def test_a_factor_in_a_garbage_cycle_is_freed_safely():
+    script = "import gc; from linalg._ldl import LDL; c = [LDL.from_matrix([[1]])]; c += [c]; del c; gc.collect()"
+    subprocess.run([sys.executable, "-c", script], env=os.environ | {"PYTHONMALLOC": "debug"}, check=True)
 
 
 class StopError(Exception):
