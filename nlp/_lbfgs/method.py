@@ -114,31 +114,38 @@ class _Run:
             if self.monitor:
                 progress = LbfgsProgress(self.evaluator, self.here, search, self.iterations)
                 self.evaluator.as_user(self.monitor, progress)
-            noise = search.noise(self.here)
-            stuck = termination.is_stuck(self.here, self.iterations, noise)
-            stop = termination.verdict(self.here, self.iterations)
-            there = None
-            if stop is None:
-                if self.iterations >= options.max_iter:
-                    return Stop(Status.ITERATION_LIMIT)
-                there = None if stuck else search.advance(self.here)
-                if there is None:
-                    self.here = termination.best
-                    stop = termination.when_stuck(self.here)
-            if stop is not None:
-                if stop.status not in _SOLVED:
-                    return stop
-                there = saddles.escape(self.here, noise)
-                if there is None:
+            outcome = self._advance(search, termination)
+            if isinstance(outcome, Stop) and outcome.status in _SOLVED:
+                outcome = self._leave_saddle(search, saddles) or outcome
+            if isinstance(outcome, Stop):
+                if outcome.status in _SOLVED:
                     space.confirm(self.here)
-                    return stop
-                if self.iterations >= options.max_iter:
-                    return Stop(Status.ITERATION_LIMIT, "the last iterate is a saddle point")
-                self.escapes += 1
-                search.restart(there, float(np.linalg.norm(there.x - self.here.x)))
-            saddles.record(self.here, there)
-            self.here = there
+                return outcome
+            saddles.record(self.here, outcome)
+            self.here = outcome
             self.iterations += 1
+
+    def _advance(self, search: Search, termination: Termination) -> Iterate | Stop:
+        stuck = termination.is_stuck(self.here, self.iterations, search.noise(self.here))
+        if stop := termination.verdict(self.here, self.iterations):
+            return stop
+        if self.iterations >= self.options.max_iter:
+            return Stop(Status.ITERATION_LIMIT)
+        if not stuck and (there := search.advance(self.here)):
+            return there
+        self.here = termination.best
+        return termination.when_stuck(self.here)
+
+    def _leave_saddle(self, search: Search, saddles: SaddleCheck) -> Iterate | Stop | None:
+        there = saddles.escape(self.here, search.noise(self.here))
+        if there is None:
+            return None
+        if self.iterations >= self.options.max_iter:
+            return Stop(Status.ITERATION_LIMIT, "the last iterate is a saddle point")
+        self.escapes += 1
+        search.restart(there, float(np.linalg.norm(there.x - self.here.x)))
+        search.length, search.stretch, search.kind = search.radius, 1.0, "c"
+        return there
 
     def _enter(self, space: Space) -> None:
         self.space = space

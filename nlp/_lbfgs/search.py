@@ -52,7 +52,7 @@ class Search:
 
     def advance(self, here: Iterate) -> Iterate | None:
         """The next iterate, or None if no step makes progress even with a new model."""
-        self.trials = 0
+        self.trials, self.space.evaluator.complaint = 0, ""
         radius, noise = self.radius, self.noise(here)
         there = self._shrink_until_accepted(here)
         if there is None and self.noise(here) > 2 * noise:
@@ -83,10 +83,10 @@ class Search:
             except (ArithmeticError, ValueError):  # Overflow, or no eigenvalues: the pairs must go.
                 break
             s = self.model.vector(step)
-            slope, x = float(here.g @ s), here.x + s
-            if not (-math.inf < slope <= 0 and step.value < 0) or (x == here.x).all():
+            slope = float(here.g @ s)
+            if not (-math.inf < slope <= 0 and step.value < 0) or _is_lost(s, here.x):
                 break
-            trial = self._evaluate(x)
+            trial = self._evaluate(here.x + s)
             decrease, there = here.decrease_to(trial), None
             noise, self.stretch = self.noise(here), 1.0
             changes.append(abs(decrease))
@@ -145,6 +145,11 @@ class Search:
         else:
             self._fresh = False
         self.radius = step.norm if ratio < _GOOD else max(self.radius, _GROW * step.norm)
+
+
+def _is_lost(s: Vector, x: Vector) -> bool:
+    """Whether x + s rounds to x. The first entries nearly always settle it."""
+    return bool((x[:100] + s[:100] == x[:100]).all() and (x + s == x).all())
 
 
 def _best_multiple(slope: float, decrease: float) -> float:

@@ -21,7 +21,7 @@ class Termination:
 
     def __init__(self, space: Space, options: Options, first: Iterate) -> None:
         self.space, self.evaluator, self.options = space, space.evaluator, options
-        self.best, self._first = first, first
+        self.best, self._first_f = first, first.f
         self._idle = self._acceptable = 0
         self._error_when_counted = math.inf
         #: The unit of the gradient. Ipopt's grows with the first gradient without limit, and so can accept
@@ -46,32 +46,41 @@ class Termination:
             and largest(self.evaluator.unscaled_gradient(here.g)) <= self.options.dual_inf_tol
         )
 
+    def _tolerance(self, here: Iterate) -> float:
+        """tol. Its default gives way to the error of finite differences, as far as acceptable_tol."""
+        options = self.options
+        if options.given("tol") or not self.evaluator.model.derivative_error:
+            return options.tol
+        return max(options.tol, min(2 * self._uncertainty(here) / self.unit, options.acceptable_tol))
+
     def _is_acceptable(self, here: Iterate) -> bool:
         return self._within(here, self.options.acceptable_tol, min(self.unit, 10.0))
 
     def verdict(self, here: Iterate, iterations: int) -> Stop | None:
         """Why to stop at this iterate, if at all."""
         options = self.options
-        if self._within(here, options.tol, self.unit):
+        if self._within(here, self._tolerance(here), self.unit):
             return Stop(Status.OPTIMAL)
-        if self._long_acceptable(here):
+        if self._long_acceptable(here, iterations):
             return Stop(Status.ACCEPTABLE)
         if (size := largest(here.x)) > options.diverging_iterates_tol and iterations:
             return Stop(Status.UNBOUNDED, f"the objective is still falling where |x| is {size:.3g}")
-        if here.f < BOTTOMLESS < 1e20 * self._first.f:
+        if here.f < BOTTOMLESS < 1e20 * self._first_f:
             return Stop(Status.UNBOUNDED, f"the objective has reached {here.f / self.evaluator.f_scale:.3g}")
         return None
 
-    def _long_acceptable(self, here: Iterate) -> bool:
+    def _long_acceptable(self, here: Iterate, iterations: int) -> bool:
         options = self.options
         if not self._is_acceptable(here):
             self._acceptable = 0
             return False
-        # Convergence is linear, so unless told otherwise do not give up while the error keeps halving.
-        if here.error < self._error_when_counted / 2 and not options.given("acceptable_iter"):
-            self._acceptable, self._error_when_counted = 0, here.error
         self._acceptable += 1
-        return 0 < options.acceptable_iter <= self._acceptable
+        if options.given("acceptable_iter"):
+            return 0 < options.acceptable_iter <= self._acceptable
+        # Convergence is linear, so unless told otherwise go on while the error halves now and then.
+        if here.error < self._error_when_counted / 2:
+            self._acceptable, self._error_when_counted = 1, here.error
+        return self._acceptable >= max(options.acceptable_iter, iterations // 5)
 
     def is_stuck(self, here: Iterate, iterations: int, noise: float) -> bool:
         """Whether neither f nor the gradient has improved for long, or the gradient is all noise."""
@@ -112,7 +121,10 @@ def _variation(space: Space, here: Iterate) -> float:
 
     This tells a small gradient near a solution from the small gradient of an objective in small units.
     """
-    length = max(1.0, largest(here.x))
-    s = here.g * (-length / here.error)
-    change = abs(here.decrease_to(space.trial(here.x + s)) + float(here.g @ s))
-    return 2 * change * length / float(s @ s) if math.isfinite(change) else 0.0
+    size = max(1.0, largest(here.x))
+    for fraction in (1.0, 1e-2, 1e-4, 1e-6):
+        s = here.g * (-fraction * size / here.error)
+        change = abs(here.decrease_to(space.trial(here.x + s)) + float(here.g @ s))
+        if math.isfinite(change):
+            return 2 * change * size / float(s @ s)
+    return 0.0

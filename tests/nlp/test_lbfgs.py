@@ -181,7 +181,7 @@ def test_noisy_differences_stop_soon_and_say_why(scheme):
 
 def test_differences_that_round_to_zero_are_no_success():
     assert not nlp.minimize(lambda x: 1e14 + (x[0] - 1) ** 2, [0.0]).success
-    result = nlp.minimize(rosen, [-1.2, 1.0])
+    result = nlp.minimize(lambda x: 1e3 + rosen(x), [-1.2, 1.0])
     assert result.success
     np.testing.assert_allclose(result.x, 1, atol=1e-6)
 
