@@ -28,6 +28,7 @@ class DefaultRules:
         self.schedule = Schedule(state, termination)
         self.poor_steps = self.stalls = 0
         self.convex = self.warm = False
+        self.best_error, self.idle, self.patience = float('inf'), 0, T('patience', 1e9)
 
     def begin(self, start: Start) -> None:
         state, merit, options = self.state, self.merit, self.state.options
@@ -63,16 +64,52 @@ class DefaultRules:
         if scaling.follow_growth(state):
             self.schedule.reset()
             self.search.tests.filter.entries.clear()
+        if state.error < 0.5 * self.best_error:
+            self.best_error, self.idle = state.error, 0
+        self.idle += 1
+        if self.idle > self.patience and state.form.blocks.size > state.model.n:
+            self._start_afresh()
         self.schedule.update(stalled)
         trial = self.search.trial
         if trial.has_rows and (self.search.trusted or trial.inconsistent):
             # Such a step's multipliers reflect sigma or muP more than the problem.
             self.merit.linearize()
-            state.fit_row_multipliers()
+            if self.merit.largest_y > T("purge", 1e300) * max(1.0, state.form.largest_gradient):
+                self.merit.current.y.fill(0.0)
+                self.merit.measure()
+                if T("purgeD", 0):
+                    state.form.blocks.d_values[: state.model.m] = max(self.merit.muP, T("purgeD", 0))
+                    state.fit_row_multipliers(T("wfit", 1.0))
+                    self.merit.measure()
+                    state.linearize()
+                    return
+            state.fit_row_multipliers(T("wfit", 1.0))
             self.merit.measure()
             state.load_hessian()
         else:
             state.linearize()
+
+    def _start_afresh(self) -> None:
+        state, merit, form = self.state, self.merit, self.state.form
+        point, push = merit.current, T("apush", 1e-3)
+        self.best_error, self.idle, self.patience = float("inf"), 0, 2 * self.patience
+        merit.trial.assign(point)
+        form.place_x(point, point.p[: state.model.n].copy(), push, push)
+        if not (form.evaluate(point) and form.differentiate(point)):
+            point.assign(merit.trial)
+            form.differentiate(point)
+            return
+        form.place_slacks(point, push, push)
+        merit.tau = T("atau", 1e-3)
+        merit.centre_bound_multipliers(1e3)
+        starting.cold_row_multipliers(state)
+        state.curvature.restart()
+        state.loaded = False
+        state.measure()
+        self.schedule.reset()
+        self.schedule.errors.append(T("aerr", 10.0) * merit.tau)
+        self.search.reset()
+        self.search.tests.filter.entries.clear()
 
     def _settle_warm_start(self) -> None:
         """A warm start that is not a solution gets a centring term to match its error."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from nlp._interior.state import State
+from nlp._interior.tuning import T
 
 #: Derivatives below this at the start are taken for small units, and scaled up to 1.
 FLAT_OBJECTIVE, FLAT_ROW = 1e-2, 1e-4
@@ -44,7 +45,7 @@ def apply_automatic(state: State) -> None:
             curvature.load()
         size = max(gradient, curvature.size()) if curvature.exact else gradient
         if 1e-100 < size < FLAT_OBJECTIVE:
-            form.scale_objective(1 / size)
+            form.scale_objective(T("flatto", 1.0) / size)
 
 
 def follow_growth(state: State) -> bool:

@@ -48,7 +48,7 @@ class Schedule:
         scale = max(min(merit.tau, error) if self.has_bounds else error, least)
         self._set_penalty(scale)
         merit.refresh_row_estimates()
-        merit.reshift(self.shift * scale, self.shift * scale)
+        merit.reshift(max(self.shift * scale, T("relax", 0.0) * self.termination.tol), self.shift * scale, T("wmax", 1e300))
         self.stepped = True
 
     def _class_iterate(self, least: float) -> None:
@@ -78,4 +78,4 @@ class Schedule:
         muP = min(self.penalty_limit, max(0.01 * scale, USUAL_PENALTY))
         # Multipliers grow without limit where the bounds leave no interior, and so does each dy.
         muP = min(muP, T("ykappa", 1e-8) / min(max(1.0, merit.largest_y), 1e10) ** T("ypow", 2))
-        merit.muP = max(muP, LEAST_PENALTY)
+        merit.muP = max(muP, LEAST_PENALTY, T("vfloor", 0.0) * violation)

@@ -42,11 +42,25 @@ class Search:
     def reset(self) -> None:
         self.radius = max(1.0, self.merit.length(self.merit.current.vector))
         #: Whether the last step came from the trust region, and whether it followed negative curvature.
-        self.trusted = self.nonconvex = False
+        self.trusted = self.nonconvex = self.drifting = False
+        self.length = 1.0
 
     def step(self) -> bool:
         """False if no step was found."""
+        found = self._step()
+        state, merit, alpha = self.state, self.merit, self.trial.alpha
+        gain = -(merit.slope - merit.y_slope + 0.5 * alpha * self.tests.curvature)
+        slope = abs(gain) / max(self.length, 1e-100)
+        self.drifting = found and not state.alg_mod and slope < T("drift", 0.0) * state.options.tol * min(1.0, state.unit) and 100 * slope < state.inf_du and self.length > 1e-6 and state.inf_pr < 1e-4
+        if self.drifting:
+            self.radius = min(self.radius, T("driftby", 0.1) * alpha * self.length)
+            state.kind += "d"
+        return found
+
+    def _step(self) -> bool:
         self.state.ls_trials, self.trusted = 0, False
+        if self.drifting:
+            return self._trust_region_step(newton_first=False)
         if not self.state.uses_factors:
             return self._trust_region_step(newton_first=not self.nonconvex)
         # The engine finds an interior step by itself, so a dear factor that is all but sure to fail can wait.
@@ -87,7 +101,8 @@ class Search:
         trial = self.trial
         if not trial.follow(step, self.tests.newton, backtracks, extend=not trial.has_rows):
             return False
-        taken = trial.alpha * self.merit.length(step)
+        self.length = self.merit.length(step)
+        taken = trial.alpha * self.length
         self.radius = max(taken, 0.1 * self.radius) if trial.backtracked else max(2 * taken, 0.5 * self.radius)
         return True
 
@@ -141,6 +156,7 @@ class Search:
             test, backtracks = (tests.last_resort, LAST_BACKTRACKS) if last else (tests.trust_region, TRUST_BACKTRACKS)
             if trial.follow(self._joined(centre, answer), test, backtracks):
                 self._resize(max(answer.norm, normal))
+                self.length = max(self.merit.length(answer.step), normal)
                 self.trusted, self.nonconvex = True, tests.curvature < 0 < answer.multiplier
                 state.kind += "t"
                 return True
@@ -156,7 +172,7 @@ class Search:
         next. A few times the multiplier gives a step without that part, whose length is a better guide.
         """
         state, sigma = self.state, answer.multiplier
-        if not (state.uses_factors and 0 < sigma < SLIGHT * state.curvature.size()):
+        if not (state.uses_factors and 0 < sigma < T('slight', SLIGHT) * state.curvature.size()):
             return answer
         factor = self.pencil.factor(3 * sigma)
         if factor is None:
