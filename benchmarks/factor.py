@@ -91,7 +91,9 @@ def solves(problems: str) -> None:
 
 def methods(problems: str) -> None:
     names = ("dense", "simplicial", "supernodal", "pivoting", "feral")
-    print("| Problem | Order | Entries of L | Analysis, ms | Solve |", *(f"{m} |" for m in names), "Gflop/s |")
+    print(
+        "| Problem | Order | Entries of L | Analysis, ms | Solve |", *(f"{m} |" for m in names), "Gflop/s |"
+    )
     for name in referee.names(problems):
         run = Recorder(name)
         ldl, pattern, keywords = run.made[0]
@@ -126,9 +128,9 @@ def grid(side: str, dimensions: str) -> None:
     square = np.ones((2000, 2000), order="F")
     product = 2 * 2000**3 / seconds(partial(dgemm, 1.0, square, square), repeat=2)
     print(
-        f"order {2 * m:,}, {ldl.factor_nonzeros:,} entries, {ldl.method}: analysis {analysis:.2f} s, factor "
-        f"{factor:.3f} s, solve {solve:.3f} s; {1e-9 * ldl.factor_flops / factor:.0f} Gflop/s against dgemm's "
-        f"{1e-9 * product:.0f}; peak {peak:.2f} GB; at most {gap:.2f} s between checkpoints"
+        f"order {2 * m:,}, {ldl.factor_nonzeros:,} entries, {ldl.method}: analysis {analysis:.2f} s, "
+        f"factor {factor:.3f} s, solve {solve:.3f} s; {1e-9 * ldl.factor_flops / factor:.0f} Gflop/s "
+        f"against dgemm's {1e-9 * product:.0f}; peak {peak:.2f} GB; at most {gap:.2f} s between checkpoints"
     )
 
 

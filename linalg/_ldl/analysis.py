@@ -22,9 +22,10 @@ _SIMPLICIAL_FLOPS = 350
 #: Predicted nanoseconds above which threads are worth starting.
 _THREADED_COST = 1e7
 
-#: The largest entry of L that each method prefers to a delay. Delays can multiply the work, and growth
-#: that is far beyond the usual limits is nearly always mended by one step of refinement.
-_MOST_GROWTH = {"dense": 0.0, "supernodal": 1e13, "pivoting": 1e7}
+#: The largest entry of L that is preferred to a delay, and the share of its column that a pivot of the
+#: negative block is raised to. Delays can multiply the work, whereas a step or two of refinement nearly
+#: always mends growth far beyond the usual limits.
+_PIVOT_RULES = {"dense": (0.0, 0.0), "supernodal": (2e11, 1e-11), "pivoting": (1e7, 0.0)}
 
 
 class Analysis:
@@ -64,4 +65,4 @@ class Analysis:
         fronts = self._fronts = self._fronts or Fronts(self.pattern, self._elimination)
         require_memory(8 * (fronts.stored + fronts.workspace))
         threads = thread_count() if fronts.cost > _THREADED_COST else 1
-        return Multifrontal(matrix, fronts, threads, _MOST_GROWTH[method])
+        return Multifrontal(matrix, fronts, threads, *_PIVOT_RULES[method])

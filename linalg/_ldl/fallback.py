@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from functools import partial
 from typing import Any
 
@@ -35,28 +34,28 @@ class Feral(Kernel):
             start + np.arange(n + 1),
             np.insert(rows.astype(np.int64), start[:-1], np.arange(n)),
         )
-        self._aside, self._owned = Aside(), threading.local()
+        self._aside = Aside()
 
     def factor(self, stop_early: bool, checkpoint: _types.Checkpoint | None) -> tuple[int, int, int] | None:
         if not self._aside.is_alive():
             self._aside = Aside()
-        task = partial(_factor, self._owned, *self._pattern, self.matrix.values[self._source])
+        task = partial(_factor, (*self._pattern, self.matrix.values[self._source]))
         return self._aside.call(task, checkpoint)
 
     def apply_to(self, vectors: _types.Matrix) -> None:
         if not self._aside.is_alive():  # the process has forked since the factor was made
             self.factor(False, None)
-        owned, columns = self._owned, vectors.T.copy()
-        vectors.T[:] = self._aside.call(lambda: owned.solver.solve(columns), None)
+        columns = vectors.T.copy()
+        vectors.T[:] = self._aside.call(lambda owned: owned["solver"].solve(columns), None)
 
 
-def _factor(owned: threading.local, *csc: Any) -> tuple[int, int, int] | None:
+def _factor(csc: tuple[Any, ...], owned: dict[str, Any]) -> tuple[int, int, int] | None:
     import feral
 
-    if not hasattr(owned, "solver"):
-        owned.solver = feral.Solver(parallel=False, pivot_threshold=_PIVOT_THRESHOLD)
+    if not owned:
+        owned["solver"] = feral.Solver(parallel=False, pivot_threshold=_PIVOT_THRESHOLD)
     try:
-        _, inertia = owned.solver.factor(feral.CscMatrix(*csc))
+        _, inertia = owned["solver"].factor(feral.CscMatrix(*csc))
     except (feral.FeralError, ValueError):  # the second is how it reports overflow
         return None
     return None if inertia is None else (inertia.n_pos, inertia.n_neg, inertia.n_zero)
@@ -67,7 +66,7 @@ def multilevel_order(triplets: Triplets, checkpoint: _types.Checkpoint | None) -
 
     rows, cols = (pick(triplets.rows, triplets.cols).astype(np.int64) for pick in (np.maximum, np.minimum))
 
-    def order() -> NDArray[np.int32]:
+    def order(_: object) -> NDArray[np.int32]:
         csc = feral.CscMatrix.from_triplet(triplets.n, rows, cols, np.ones(rows.size))
         return np.array(feral.analyze(csc, ordering="metis").perm, np.int32)
 

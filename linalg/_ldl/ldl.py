@@ -19,6 +19,7 @@ from linalg._types import Checkpoint, Vector
 #: Refinement aims at the first backward error, and a factor that cannot reach the second is repeated.
 _TARGET_ERROR = 1e-10
 _ACCEPTABLE_ERROR = 1e-8
+_UNCHECKED_GROWTH = ("simplicial", "supernodal")
 #: The relative difference between a matrix and its transpose that is put down to rounding.
 _ASYMMETRY = 1e-10
 
@@ -154,7 +155,8 @@ class LDL:
 
     def _factor_from(self, level: int, stop_early: bool) -> Inertia:
         """Factor by the method at `level`, or by the first one after it that has no doubts."""
-        methods, n = self._analysis.methods, self._analysis.pattern.n
+        methods, pattern = self._analysis.methods, self._analysis.pattern
+        n = pattern.n
         self._held = self._inertia = None
         while True:
             if level == len(self._kernels):
@@ -162,9 +164,12 @@ class LDL:
             kernel, self._level = self._kernels[level], level
             counts = kernel.factor(stop_early, self.checkpoint)
             if counts is not None:
-                inertia = self._settled(*counts) if counts[2] else Inertia(*counts)
-                # Where growth is let go, a pivot may have been lost in it without being zero.
-                if not (inertia.zero and methods[level] == "supernodal"):
+                inertia = Inertia(*counts)
+                if not inertia.zero and inertia.positive <= n - pattern.negative:
+                    break
+                inertia = self._settled(*inertia)
+                # Where growth is let go, a zero or an impossible sign may be its doing.
+                if methods[level] not in _UNCHECKED_GROWTH or (inertia == counts and not inertia.zero):
                     break
             elif level + 1 == len(methods):
                 self._inertia = Inertia(0, 0, n)
@@ -176,7 +181,9 @@ class LDL:
 
     def _settled(self, positive: int, negative: int, zero: int) -> Inertia:
         """By interlacing, there are as many negative eigenvalues as the negative block has rows, or more."""
-        lost = min(zero, self._analysis.pattern.negative - negative)
-        if lost > 0 and self._matrix.block_is_negative():
-            return Inertia(positive, negative + lost, zero - lost)
-        return Inertia(positive, negative, zero)
+        pattern = self._analysis.pattern
+        if negative >= pattern.negative or not self._matrix.block_is_negative():
+            return Inertia(positive, negative, zero)
+        from_zero = min(zero, pattern.negative - negative)
+        from_positive = max(positive + pattern.negative - pattern.n, 0)
+        return Inertia(positive - from_positive, negative + from_zero + from_positive, zero - from_zero)

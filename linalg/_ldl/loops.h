@@ -4,6 +4,7 @@
    A ragged end would cost more than the rest of such a loop. So the last LANES entries are computed first,
    from the old values, and stored last, over whatever the main loop did to some of them. */
 
+#include <float.h>
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -31,6 +32,12 @@ typedef double Lanes;
 #define SUM(v) (v)
 #define LARGEST(v) (v)
 #endif
+
+/* A sum this small beside its terms is rounding error. */
+#define NOISE (8 * DBL_EPSILON)
+/* Pivots of the negative block are lowered by this share of their terms, so that rounding does not give a
+   redundant row a positive one. */
+#define BIAS (2 * DBL_EPSILON)
 
 #define AT(pointer) (*(Lanes *)(pointer))
 

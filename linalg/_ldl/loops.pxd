@@ -1,4 +1,5 @@
 cdef extern from "loops.h" nogil:
+    const double NOISE, BIAS
     double subtract_columns(
         double* y, double* b, double* a, Py_ssize_t ld, double* x, Py_ssize_t step, Py_ssize_t rows, int cols
     )

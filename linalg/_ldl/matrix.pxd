@@ -1,3 +1,4 @@
+cimport cython
 cimport numpy as cnp
 
 
@@ -12,6 +13,7 @@ cdef class Pattern:
     cdef tuple by_rows(self)
 
 
+@cython.final
 cdef class Matrix:
     cdef readonly Pattern pattern
     cdef readonly cnp.ndarray values
@@ -21,6 +23,9 @@ cdef class Matrix:
     cdef double* bound
     cdef bint has_reach
     cdef list arrays
+
+    cdef inline bint is_regularised(self, int j) noexcept nogil:
+        return self.pattern.order[j] >= self.pattern.n - self.pattern.negative and self.diagonal[j] < 0
 
     cdef void equilibrate(self, double* scale) noexcept nogil
     cdef double residual(self, double* b, double* x, double* r) noexcept nogil

@@ -40,7 +40,7 @@ def require_memory(size: float, slack: float = 1) -> None:
     """
     if size > _TRIFLING_BYTES and size > slack * (available := available_memory()):
         raise MemoryError(
-            f"the factorisation needs {size / 1e9:,.1f} GB or more, but {max(available, 0) / 1e9:,.1f} GB are "
-            "available. Declare only the entries that can be nonzero, or use a method that needs no "
+            f"the factorisation needs {size / 1e9:,.1f} GB or more, but {max(available, 0) / 1e9:,.1f} GB "
+            "are available. Declare only the entries that can be nonzero, or use a method that needs no "
             "factor, such as engine='gltr' or algorithm='lbfgs'"
         )

@@ -5,6 +5,8 @@ from linalg._ldl.matrix import Matrix
 THREADED_SOLVE: float
 
 class Multifrontal(Kernel):
-    def __init__(self, matrix: Matrix, tree: Fronts, threads: int, most_growth: float) -> None: ...
+    def __init__(
+        self, matrix: Matrix, tree: Fronts, threads: int, most_growth: float, least_pivot: float
+    ) -> None: ...
     @property
     def delays(self) -> int: ...

@@ -124,25 +124,33 @@ cdef inline int count_below(int* ascending, int count, int limit) noexcept nogil
 
 @cython.final
 cdef class Multifrontal(Kernel):
-    """`plan` lists the runs of fronts for each thread, and last those that wait for all the threads."""
+    """panel.pxd defines `most_growth` and `least_pivot`.
+
+    `plan` lists the runs of fronts for each thread, and last those that wait for all the threads.
+    """
 
     cdef Fronts tree
     cdef list plan, arrays
     cdef Space* spaces
     cdef Factored* done
     cdef double* scale
+    cdef char* regularised
     cdef double* x  # the vectors of the solve in progress
     cdef int shares, columns
     cdef bint stop_early, stopped
-    cdef double most_growth
+    cdef double most_growth, least_pivot
 
-    def __init__(self, Matrix matrix not None, Fronts tree not None, int threads, double most_growth):
+    def __init__(
+        self, Matrix matrix not None, Fronts tree not None, int threads, double most_growth,
+        double least_pivot,
+    ):
         cdef int share, f, first, last
         cdef Py_ssize_t room, p
         if tree.pattern is not matrix.pattern:
             raise ValueError("the matrix and the analysis have different patterns")
         cdef list plan = tree.share_out(threads) if threads > 1 else [[(0, tree.count - 1)]]
-        self.tree, self.plan, self.arrays, self.most_growth = tree, plan, [], most_growth
+        self.tree, self.plan, self.arrays = tree, plan, []
+        self.most_growth, self.least_pivot = most_growth, least_pivot
         # Not in `arrays`, which the garbage collector may empty before __dealloc__ reads this.
         self.spaces = <Space*>calloc(len(plan), sizeof(Space))
         if self.spaces == NULL:
@@ -150,6 +158,7 @@ cdef class Multifrontal(Kernel):
         self.shares = len(plan)
         self.done = <Factored*>kept_ints(self.arrays, tree.count * (sizeof(Factored) // sizeof(int)))
         self.scale = kept_doubles(self.arrays, matrix.pattern.n)
+        self.regularised = <char*>kept_ints(self.arrays, matrix.pattern.n // 4 + 1)
         for share in range(self.shares):
             room = 1
             for first, last in plan[share]:
@@ -186,6 +195,7 @@ cdef class Multifrontal(Kernel):
         for t in range(front.pivots):
             j = panel.rows[delayed + t] = own[t]
             column = panel.a + (delayed + t) * panel.m + delayed
+            self.regularised[j] = self.matrix.is_regularised(j)
             column[t] = self.matrix.diagonal[j] * scale[j] * scale[j]
             panel.summed[delayed + t] = fabs(column[t])
             for q in range(start[j], start[j + 1]):
@@ -280,6 +290,7 @@ cdef class Multifrontal(Kernel):
         # Delays that pile up along a chain of fronts would make the work cubic.
         cdef bint crowded = delayed > front.border + CROWD
         panel.most_growth, panel.pulse = DBL_MAX if crowded else self.most_growth, pulse
+        panel.regularised, panel.least_pivot = self.regularised, self.least_pivot
         panel.threaded = space == self.spaces + self.shares - 1 and <double>size * panel.m > THREADED_FRONT
         panel.positive = panel.negative = panel.zero = 0
         memset(panel.a, 0, size * sizeof(double))

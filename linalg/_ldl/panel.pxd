@@ -8,6 +8,8 @@ cdef struct Panel:
     double* summed  # for each row, the magnitudes of all the terms of its diagonal entry
     int* rows  # the names of the first p rows, permuted with them
     double most_growth  # the largest entry of L that is preferable to a delay
+    char* regularised  # by name: whether a row is of the negative block, with a negative diagonal
+    double least_pivot  # the least that such a pivot may be, as a share of its column's largest entry
     int positive, negative, zero
     bint threaded  # whether BLAS may use its threads
     Pulse* pulse

@@ -5,12 +5,13 @@ and the rest of the panel once per block. Throughout, k is the number of pivots 
 the first of those that the rest of the panel has not yet seen.
 """
 
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm
 
-from linalg._ldl.loops cimport largest_magnitude, scale_column, scale_pair, subtract_columns, subtract_dots
+from linalg._ldl.loops cimport (
+    BIAS, NOISE, largest_magnitude, scale_column, scale_pair, subtract_columns, subtract_dots
+)
 from linalg._ldl.support cimport beat
 
 
@@ -38,8 +39,6 @@ cdef enum Choice:
 
 # A pivot that keeps L below this is taken without a look at any other.
 cdef double GOOD_GROWTH = 10
-# A sum this small beside its terms is rounding error.
-cdef double NOISE = 8 * DBL_EPSILON
 
 
 cdef int subtract_rectangle(Panel* f, Product* g, int top, int bottom, int left, int right) except -1 nogil:
@@ -96,7 +95,7 @@ cdef inline double current_column(Panel* f, int block, int k, int j, double* w) 
     cdef double* a = f.a
     cdef double* factors = f.w + j + block * m
     cdef double* column = a + k * m
-    cdef double largest, diagonal = a[j + j * m]
+    cdef double largest, least, diagonal = a[j + j * m]
     for i in range(k - block):
         diagonal -= a[j + (block + i) * m] * factors[i * m]
     if j > k or m == f.p <= SMALL:
@@ -114,7 +113,13 @@ cdef inline double current_column(Panel* f, int block, int k, int j, double* w) 
     else:
         i = k + 1
         largest = subtract_columns(w + i, column + i, a + i + block * m, m, factors, m, m - i, k - block)
-    w[j] = 0 if fabs(diagonal) <= NOISE * f.summed[j] else diagonal
+    if f.regularised[f.rows[j]]:
+        # A larger negative block can only lose a positive eigenvalue, so it never hides a wrong inertia.
+        diagonal -= BIAS * f.summed[j]
+        least = max(NOISE * f.summed[j], f.least_pivot * largest)
+        w[j] = -least if fabs(diagonal) < least else diagonal
+    else:
+        w[j] = 0 if fabs(diagonal) <= NOISE * f.summed[j] else diagonal
     return largest
 
 

@@ -8,6 +8,7 @@ from libc.string cimport memset
 
 from linalg._ldl.graph cimport Elimination
 from linalg._ldl.kernel cimport Kernel
+from linalg._ldl.loops cimport BIAS, NOISE
 from linalg._ldl.matrix cimport Matrix, Pattern
 from linalg._ldl.support cimport Pulse, beat, checked_ints, ints, kept_doubles, kept_ints
 
@@ -15,8 +16,8 @@ cnp.import_array()
 
 # A pivot this small beside the terms that were summed to form it has too few digits left to trust.
 cdef double DOUBTFUL = 1e-14
-# An exact zero is replaced by this share of its column's largest entry, which refinement removes.
-cdef double STATIC = 1e-9
+# Beyond this growth a column would wipe out the digits of those that it updates.
+cdef double MOST_GROWTH = 1e10
 # Well under one, since a random vector may hold little of the direction that matters.
 cdef double SAFE_NORM = 0.02
 
@@ -99,18 +100,22 @@ cdef class Simplicial(Kernel):
         self.margin = self.work + n
 
     cdef double mend(self, int j, double pivot, double summed) noexcept nogil:
-        """A stand-in for a doubtful pivot, or zero if there is none. Column j is in `work`."""
-        cdef double size = DOUBTFUL * summed
-        cdef int q, first = self.matrix.pattern.n - self.matrix.pattern.negative
-        if not summed < INFINITY:
+        """A stand-in for a pivot that may be too small, or zero if there is none. Column j is in `work`."""
+        cdef double entry, size = 0
+        cdef int q, i
+        for q in range(self.columns.start[j], self.columns.start[j + 1]):
+            i = self.columns.row[q]
+            entry = fabs(self.work[i])
+            if entry:
+                size = max(size, entry / max(fabs(self.matrix.diagonal[i]) / entry, 1) / MOST_GROWTH)
+        if not summed + size < INFINITY:
             return 0
-        if self.matrix.pattern.order[j] >= first and self.matrix.diagonal[j] < 0:
-            # This enlarges the negative block by its rounding error, which can only lose a positive
-            # eigenvalue: a wrong inertia is never made to look right.
-            return min(pivot, -0.1 * size)
-        if summed == 0:
-            for q in range(self.columns.start[j], self.columns.start[j + 1]):
-                size = max(size, STATIC * fabs(self.work[self.columns.row[q]]))
+        if self.matrix.is_regularised(j):
+            # A larger negative block can only lose a positive eigenvalue, so it never hides a wrong inertia.
+            return pivot if fabs(pivot) > max(size, NOISE * summed) else -max(size, NOISE * summed)
+        size = max(size, DOUBTFUL * summed)
+        if fabs(pivot) > size:
+            return pivot
         self.margin[j] = sqrt(2 * size)
         self.mended = True
         return size
@@ -145,7 +150,7 @@ cdef class Simplicial(Kernel):
         cdef double* d = self.d
         cdef double* work = self.work
         cdef double* lower = self.matrix.lower
-        cdef double pivot, summed, scaled, term
+        cdef double pivot, summed, scaled, term, largest
         cdef bint doubtful = False
         with nogil:
             if self.mended:
@@ -165,7 +170,12 @@ cdef class Simplicial(Kernel):
                     end = start[by_row[t].column + 1]
                     for q in range(by_row[t].at + 1, end):
                         work[row[q]] -= l[q] * scaled
-                if not DOUBTFUL * summed < fabs(pivot) < INFINITY:
+                if self.matrix.is_regularised(j):
+                    pivot -= BIAS * summed
+                largest = DOUBTFUL * MOST_GROWTH * summed
+                for q in range(start[j], start[j + 1]):
+                    largest = max(largest, fabs(work[row[q]]))
+                if not largest < MOST_GROWTH * fabs(pivot) < INFINITY:
                     pivot = self.mend(j, pivot, summed)
                     if pivot == 0:
                         doubtful = True

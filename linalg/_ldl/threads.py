@@ -79,7 +79,8 @@ class Aside:
     def is_alive(self) -> bool:
         return self._thread.is_alive()
 
-    def call(self, task: Callable[[], Any], checkpoint: Checkpoint | None) -> Any:
+    def call(self, task: Callable[[dict[str, Any]], Any], checkpoint: Checkpoint | None) -> Any:
+        """The task is given a place for objects that must be made, used and freed by this thread alone."""
         reply: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
         self._inbox.put((task, reply))
         while True:
@@ -94,8 +95,10 @@ class Aside:
 
 
 def _serve(inbox: queue.SimpleQueue[Any]) -> None:
+    owned: dict[str, Any] = {}
     for task, reply in iter(inbox.get, None):
         try:
-            reply.put((task(), None))
+            reply.put((task(owned), None))
         except BaseException as error:
             reply.put((None, error))
+    owned.clear()

@@ -15,6 +15,7 @@ from saddle_matrices import (
     laplacian,
     random_saddle,
 )
+from scipy.linalg import null_space
 
 from linalg._ldl import LDL, multifrontal
 
@@ -102,19 +103,39 @@ def test_linear_variables_do_not_cost_the_fixed_order():
     assert (ldl.inertia, ldl.method, ldl.fallbacks) == ((2 * k, k, 0), "simplicial", 0)
 
 
-def test_a_failed_solve_repeats_the_factor_and_is_counted():
-    rng = np.random.default_rng(3)
-    matrix = random_saddle(rng, 60, 0, per_row=8)
-    np.fill_diagonal(matrix, 1e-18)
-    ldl, values = forced("simplicial", matrix)
-    ldl.factor(values)
-    b = rng.standard_normal(60)
-    assert backward_error(matrix, ldl.solve(b), b) < 1e-10
-    assert (ldl.inertia, ldl.method, ldl.fallbacks) == (eigen_inertia(matrix), "pivoting", 1)
+@pytest.mark.parametrize("method", ["simplicial", "supernodal"])
+def test_a_failed_solve_repeats_the_factor_and_is_counted(method):
+    # Nearly parallel rows, far from a dense block so that they go first, need their tiny D as it is.
+    jacobian = np.zeros((2, 40))
+    jacobian[:, :2] = [[1, 1], [1, 1 + 1e-6]]
+    matrix = np.block([[np.eye(40) + 1e-3, jacobian.T], [jacobian, -1e-20 * np.eye(2)]])
+    ldl, values = forced(method, matrix, 2)
+    assert (ldl.factor(values), ldl.method) == ((40, 2, 0), method)
+    x = ldl.solve(matrix @ np.r_[np.cos(np.arange(40)), 0, 0])
+    np.testing.assert_allclose(x[:40], np.cos(np.arange(40)), atol=1e-6)
+    ldl.solve(np.eye(42)[-1])
+    assert (ldl.inertia, ldl.method, ldl.fallbacks) == ((40, 2, 0), "pivoting", 1)
     assert ldl._held.delays > 0
 
-    ldl.factor(sp.tril(sp.coo_array(matrix + 50 * np.eye(60))).data)
-    assert (ldl.method, ldl.fallbacks) == ("simplicial", 1)
+    ldl.factor(values)
+    assert (ldl.method, ldl.fallbacks) == (method, 1)
+
+
+@our_methods
+def test_redundant_rows_hide_no_negative_curvature(method):
+    rng = np.random.default_rng(3)
+    for curvature in [1e-3, -1e-3] * 20:
+        n = int(rng.integers(5, 50))
+        k, extra = int(rng.integers(1, n)), int(rng.integers(20))
+        blocks = random_saddle(rng, n, k)
+        mixing = np.vstack([np.eye(k), rng.standard_normal((extra, k)) * (rng.random((extra, k)) < 2 / k)])
+        jacobian, basis = mixing @ blocks[n:, :n], null_space(blocks[n:, :n])
+        lowest = np.linalg.eigvalsh(basis.T @ blocks[:n, :n] @ basis)[0]
+        hessian = blocks[:n, :n] + (curvature - lowest) * np.eye(n)
+        matrix = np.block([[hessian, jacobian.T], [jacobian, -1e-18 * np.eye(k + extra)]])
+        ldl, values = forced(method, matrix, k + extra)
+        assert (ldl.factor(values) == (n, k + extra, 0)) == (curvature > 0)
+        assert ldl.inertia.negative >= k + extra
 
 
 @pytest.mark.parametrize("method", ["simplicial", "supernodal"])

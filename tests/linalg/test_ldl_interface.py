@@ -103,8 +103,22 @@ def test_twins_and_shared_factors_across_threads(method):
             np.testing.assert_allclose(pair, [expected] * 2, rtol=1e-6)
 
 
+def test_ferals_solver_is_freed_by_its_own_thread(monkeypatch):
+    complaints = []
+    monkeypatch.setattr(sys, "unraisablehook", complaints.append)
+    ldl, values = forced("feral", SMALL)
+    ldl.factor(values)
+    thread = ldl._held._aside._thread
+    del ldl
+    thread.join(10)
+    assert not thread.is_alive()
+    assert not complaints
+
+
 def test_a_factor_in_a_garbage_cycle_is_freed_safely():
-    script = "import gc; from linalg._ldl import LDL; c = [LDL.from_matrix([[1]])]; c += [c]; del c; gc.collect()"
+    script = (
+        "import gc; from linalg._ldl import LDL; c = [LDL.from_matrix([[1]])]; c += [c]; del c; gc.collect()"
+    )
     subprocess.run([sys.executable, "-c", script], env=os.environ | {"PYTHONMALLOC": "debug"}, check=True)
 
 
@@ -142,7 +156,7 @@ def test_the_analysis_can_be_interrupted():
 def test_the_wait_for_a_foreign_call_can_be_interrupted():
     lock = _thread.allocate_lock()
     with lock, pytest.raises(StopError):
-        threads.Aside().call(lock.acquire, stop)
+        threads.Aside().call(lambda _: lock.acquire(), stop)
 
 
 def test_an_error_in_a_thread_reaches_the_caller():
