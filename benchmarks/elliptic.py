@@ -1,6 +1,6 @@
 """A 3-D obstacle problem solved by LOPCGTR with multigrid, with no factorisation.
 
-    python benchmarks/elliptic.py 100      # 100^3 variables
+python benchmarks/elliptic.py 100      # 100^3 variables
 """
 
 from __future__ import annotations

@@ -1,14 +1,15 @@
 """The subproblem experiments of section 6.1 of Guldemond (2023): our counts beside the thesis's.
 
-    python benchmarks/thesis_experiments.py                      # all, at the thesis's sizes
-    python benchmarks/thesis_experiments.py 6.1 6.5 --methods lopcgtr jdtr jdqztr
-    python benchmarks/thesis_experiments.py large                # JDQZTR with 100,000 variables
-    python benchmarks/thesis_experiments.py --own-shift --size 2000
+python benchmarks/thesis_experiments.py                      # all, at the thesis's sizes
+python benchmarks/thesis_experiments.py 6.1 6.5 --methods lopcgtr jdtr jdqztr
+python benchmarks/thesis_experiments.py large                # JDQZTR with 100,000 variables
+python benchmarks/thesis_experiments.py --own-shift --size 2000
 """
 
 from __future__ import annotations
 
 import argparse
+import gc
 import resource
 import sys
 from dataclasses import replace
@@ -54,7 +55,7 @@ PUBLISHED: dict[str, dict[str, tuple[int | str, int | str, int | str] | None]] =
     "large": {"jdqztr": (29, 264, 232)},
 }
 HEADER = (
-    "| Experiment | Method | Iterations | H products | Solves | After the last iteration | Factors "
+    "| Experiment | Method | Iterations | H products | Solves | Check | Factors "
     "| Value | Multiplier | Residual |\n" + "|---" * 10 + "|"
 )
 
@@ -88,29 +89,34 @@ def set_up(name: str, method: str, size: int) -> Experiment:
     return Experiment(make_pencil(problem.H), problem.g, problem.radius, subproblems.thesis_shift(problem))
 
 
-def run_engine(name: str, method: str, experiment: Experiment, own_shift: bool) -> tuple[list[Any], list[Any]]:
-    """The three counts up to the last iteration, and the rest of the row."""
+def run_engine(
+    name: str, method: str, experiment: Experiment, own_shift: bool
+) -> tuple[list[Any], list[Any]]:
+    """The three counts up to the last iteration, and the rest of the row.
+
+    The solves that follow, to check that the minimum is global, have no counterpart in the thesis.
+    """
     pencil, g, radius, shift = experiment
     options: dict[str, Any] = {} if own_shift else {"shift": shift}
     if method.startswith("sigltr"):
         options["block_size"] = 2 if name in ("6.4", "restart") else 1
     if method == "sigltr-restarted":
-        options["restart"] = 25
-    history = [replace(pencil.counts)]
+        options["restart"] = 50  # 25 iterations with blocks of two
+    history = [(0, replace(pencil.counts))]
     result = trsub.solve(
         pencil,
         g,
         radius,
         engine=method.removesuffix("-restarted"),
-        callback=lambda _: history.append(replace(pencil.counts)),
+        callback=lambda progress: history.append((progress.iteration, replace(pencil.counts))),
         **options,
     )
-    first, last, total = history[0], history[-1], result.counts
+    (_, first), (iterations, last), total = history[0], history[-1], result.counts
     products = last.h_products - first.h_products
     solves = last.solves + last.preconditioner_solves - first.solves - first.preconditioner_solves
     residual = g + pencil.h_times(result.step) + result.multiplier * pencil.m_times(result.step)
-    return [result.iterations, products, solves], [
-        total.h_products - products,
+    return [iterations, products, solves], [
+        total.solves + total.preconditioner_solves - solves,
         total.factors,
         f"{result.value:.10g}" + ("" if result.converged else " (not converged)"),
         f"{result.multiplier:.7g}",
@@ -150,10 +156,13 @@ def main() -> None:
             if method in ("cg", "pcg"):
                 counts, rest = run_linear_solver(name, method, arguments.size)
             else:
-                counts, rest = run_engine(name, method, set_up(name, method, arguments.size), arguments.own_shift)
+                counts, rest = run_engine(
+                    name, method, set_up(name, method, arguments.size), arguments.own_shift
+                )
             if published and arguments.size == 10_000:
                 counts = [f"{ours} ({theirs})" for ours, theirs in zip(counts, published, strict=True)]
             print("|", " | ".join(map(str, [name, method, *counts, *rest])), "|", flush=True)
+            gc.collect()  # A nearly dense factor may be waiting in a reference cycle.
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(f"\nThe thesis's counts are in brackets. Peak memory: {peak / 1e9:.2f} GB")
 

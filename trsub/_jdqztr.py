@@ -51,7 +51,9 @@ class Jdqztr(Jdtr):
         # The projected preconditioner annihilates M x, so the operator needs no projection of its own.
         _, precondition = self._projected(y, sigma)
         r = space.residual(y, multiplier)
-        v, solved, downhill = gmres(self._krylov, sigma, precondition, r, CORRECTION_TOLERANCE, self._checkpoint)
+        v, solved, downhill = gmres(
+            self._krylov, sigma, precondition, r, CORRECTION_TOLERANCE, self._checkpoint
+        )
         if not solved and sigma < self._held_shift:
             # GMRES stalls where the preconditioner does not fit, so go back to its shift for a while.
             self._pause = self._next_pause

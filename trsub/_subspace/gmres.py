@@ -26,7 +26,12 @@ class Outcome(NamedTuple):
 
 
 def gmres(
-    basis: SearchSpace, sigma: float, precondition: Operator, b: Vector, tolerance: float, checkpoint: Checkpoint
+    basis: SearchSpace,
+    sigma: float,
+    precondition: Operator,
+    b: Vector,
+    tolerance: float,
+    checkpoint: Checkpoint,
 ) -> Outcome:
     """Solve (H + sigma M) x = b, preconditioned from the left. `basis` is workspace for one cycle."""
     x, r, target = np.zeros_like(b), b, 0.0
@@ -46,9 +51,11 @@ def gmres(
             w = precondition(basis.HV[k - 1] + sigma * basis.MV[k - 1])
             grew = basis.expand(w)
             hessenberg[: basis.size, k - 1] = column = basis.MV[: basis.size] @ w
-            invariant = not (grew and column[k])
+            overlap = null[:k] @ column[:k]
+            # Once the residual is at rounding level, the cycle can do no more.
+            invariant = not (grew and abs(column[k]) > 1e-16 * abs(overlap))
             if not invariant:
-                null[k] = -(null[:k] @ column[:k]) / column[k]
+                null[k] = -overlap / column[k]
             small = invariant or rhs[0] <= target * np.linalg.norm(null)
             last = invariant or k + 1 == basis.capacity < b.size
             if not (small or last):
