@@ -15,7 +15,7 @@ from linalg._types import Vector
 from trsub._engine import Engine, Settings, Step
 from trsub._geometry import cauchy_step, to_boundary
 from trsub._progress import Callback, Progress
-from trsub._shift import EPSILON, Memory, curvature_scale, raised_shift, require_factors
+from trsub._shift import EPSILON, LARGEST_SHIFT, Memory, curvature_scale, raised_shift, require_factors
 from trsub._validation import check_shift
 
 _MAX_ITER = 100
@@ -75,9 +75,10 @@ class MoreSorensen(Engine):
                     return self._finish(step, radius, iteration)
                 if best is None or step.value < best.value:
                     best = step
-            if best is not None and (proposal == sigma or not self._lower <= proposal < self._upper):
-                # Floating point has no better shift to offer.
+            if best is not None and self._is_settled(sigma, proposal):
                 best.converged = True
+                break
+            if factor is None and not proposal <= LARGEST_SHIFT:
                 break
             sigma = proposal
         if best is None:
@@ -85,6 +86,13 @@ class MoreSorensen(Engine):
         if pencil.held_factor is None:
             pencil.factor(self._definite)
         return self._finish(best, radius, iteration)
+
+    def _is_settled(self, sigma: float, proposal: float) -> bool:
+        """Whether the multiplier is known, though rounding has kept the tests of a step from passing."""
+        lower, upper = self._lower, self._upper
+        if proposal == sigma or proposal < lower or upper <= proposal < math.inf:
+            return True
+        return lower >= (1.0 - 0.1 * self._tolerance) * upper
 
     def _first_shift(self, radius: float) -> float:
         pencil = self._pencil
@@ -196,6 +204,9 @@ class MoreSorensen(Engine):
         for _ in range(2 if tolerance > 1e-3 else 4):
             image = factor.solve_m(z)
             quotient, size = pencil.m_inner(z, image), pencil.m_norm(image)
+            if not 0.0 < size < math.inf or not quotient > 0.0:
+                # Overflow, underflow or a useless factor: learn nothing from it.
+                return z, math.inf, math.inf
             z = image / size
             residual = math.sqrt(max((size - quotient) * (size + quotient), 0.0))
             if residual <= 0.1 * tolerance * size:
@@ -209,7 +220,7 @@ class MoreSorensen(Engine):
         """The better of `other` and x(sigma) moved to the boundary along z, of curvature gap - sigma."""
         sigma, x, norm, descent = self._point
         roots = to_boundary(norm * norm, self._pencil.m_inner(x, z), zz, radius)
-        if roots is None:
+        if roots is None or gap == math.inf:
             return other
         length = abs(roots[0]) * math.sqrt(zz)
         gain = descent + sigma * radius * radius
@@ -229,6 +240,6 @@ class MoreSorensen(Engine):
 
     def _finish(self, step: Step, radius: float, iterations: int) -> Step:
         step.iterations = iterations
-        if step.multiplier > 0.0:
+        if step.converged and step.multiplier > 0.0:
             self._memory.note(step.multiplier, radius, max(self._pole, self._pencil.indefinite_up_to, 0.0))
         return step

@@ -12,6 +12,8 @@ from linalg._types import Vector
 from trsub._engine import Settings
 
 EPSILON = sys.float_info.epsilon
+#: A pencil that is indefinite at this shift is broken, and the search for a factor ends.
+LARGEST_SHIFT = 1e120
 
 
 class Memory:

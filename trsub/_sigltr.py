@@ -13,7 +13,7 @@ from trsub._geometry import cauchy_step
 from trsub._krylov import KrylovSearch
 from trsub._lanczos import BASIS_BYTES, BandLanczos, Lanczos, Operators, start_lanczos
 from trsub._progress import Callback
-from trsub._shift import EPSILON, Memory, curvature_scale, gradient_term, raised_shift, require_factors
+from trsub._shift import EPSILON, LARGEST_SHIFT, Memory, curvature_scale, gradient_term, raised_shift, require_factors
 from trsub._validation import check_count, check_shift, check_vector
 
 _MAX_ITER = 2000
@@ -116,6 +116,8 @@ class Sigltr(Engine):
             if (factor := pencil.factor(shift)) is not None:
                 return factor
             failed = max(shift, pencil.indefinite_up_to)
+            if not failed < LARGEST_SHIFT:
+                break
             if definite == math.inf:
                 shift = raised_shift(pencil, failed, failures) if failed > 0.0 else 1e-8
             elif failures >= 3:
@@ -191,7 +193,7 @@ class Sigltr(Engine):
         return moved
 
     def _remember(self, search: KrylovSearch, step: Step, radius: float) -> None:
-        if step.multiplier > 0.0:
+        if step.converged and step.multiplier > 0.0:
             indefinite = self._pencil.indefinite_up_to
             pole = max(search.pole_estimate()[0], indefinite, 0.0) if self._factor.sigma > 0.0 else 0.0
             self._memory.note(step.multiplier, radius, pole)

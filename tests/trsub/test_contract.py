@@ -163,3 +163,13 @@ def test_degenerate_subproblems(engine):
     assert (flat.value, flat.converged, singular.converged) == (0.0, True, True)
     assert singular.value == pytest.approx(-0.5, rel=1e-7)
     assert max(flat.iterations, singular.iterations) <= 10
+
+
+@pytest.mark.parametrize("engine", NEED_FACTORS)
+def test_a_pencil_that_never_factors_ends_the_search(engine):
+    pencil = make_pencil(np.eye(2))
+    pencil._factor = lambda sigma: None
+    result = trsub.solve(pencil, [3.0, 4.0], 1.0, engine=engine)
+    assert not result.converged
+    assert result.counts.factors <= 40
+    assert result.step == pytest.approx([-0.6, -0.8])
