@@ -62,6 +62,8 @@ class MoreSorensen(Engine):
             iteration += 1
             if settings.checkpoint is not None:
                 settings.checkpoint()
+            # A factor from so narrow a bracket gives all there is, even if rounding fails its tests.
+            narrow = self._lower >= (1.0 - 0.01 * self._tolerance) * self._upper
             factor = pencil.factor(sigma)
             if factor is None:
                 failures += 1
@@ -75,7 +77,7 @@ class MoreSorensen(Engine):
                     return self._finish(step, radius, iteration)
                 if best is None or step.value < best.value:
                     best = step
-            if best is not None and self._is_settled(sigma, proposal):
+            if best is not None and (self._is_stuck(sigma, proposal) or (narrow and factor is not None)):
                 best.converged = True
                 break
             if factor is None and not proposal <= LARGEST_SHIFT:
@@ -87,12 +89,9 @@ class MoreSorensen(Engine):
             pencil.factor(self._definite)
         return self._finish(best, radius, iteration)
 
-    def _is_settled(self, sigma: float, proposal: float) -> bool:
-        """Whether the multiplier is known, though rounding has kept the tests of a step from passing."""
-        lower, upper = self._lower, self._upper
-        if proposal == sigma or proposal < lower or upper <= proposal < math.inf:
-            return True
-        return lower >= (1.0 - 0.1 * self._tolerance) * upper
+    def _is_stuck(self, sigma: float, proposal: float) -> bool:
+        """Whether floating point has no better shift to offer."""
+        return proposal == sigma or proposal < self._lower or self._upper <= proposal < math.inf
 
     def _first_shift(self, radius: float) -> float:
         pencil = self._pencil
@@ -100,7 +99,9 @@ class MoreSorensen(Engine):
             return pencil.held_factor.sigma
         if self._shift is not None:
             return self._shift
-        return 0.0 if pencil.indefinite_up_to < 0.0 else self._positive_guess(radius)
+        if pencil.indefinite_up_to < 0.0 and self._memory.inside is not False:
+            return 0.0
+        return self._positive_guess(radius)
 
     def _positive_guess(self, radius: float) -> float:
         return self._memory.guess(self._pencil, self._g, radius, safety=1.5)
@@ -240,6 +241,6 @@ class MoreSorensen(Engine):
 
     def _finish(self, step: Step, radius: float, iterations: int) -> Step:
         step.iterations = iterations
-        if step.converged and step.multiplier > 0.0:
+        if step.converged:
             self._memory.note(step.multiplier, radius, max(self._pole, self._pencil.indefinite_up_to, 0.0))
         return step

@@ -19,11 +19,13 @@ LARGEST_SHIFT = 1e120
 class Memory:
     """What an engine carries from one subproblem to the next."""
 
-    __slots__ = ("_rng", "_seed", "multiplier", "peak", "pole", "radius", "vector")
+    __slots__ = ("_rng", "_seed", "inside", "multiplier", "peak", "pole", "radius", "vector")
 
     def __init__(self, settings: Settings) -> None:
         self._seed = settings.seed
         self._rng: np.random.Generator | None = None
+        #: Whether the last step lay inside the region; None before the first.
+        self.inside: bool | None = None
         #: The last positive multiplier, and the radius that it went with.
         self.multiplier = self.radius = 0.0
         #: The last estimate of minus the leftmost eigenvalue, where that was negative.
@@ -39,8 +41,10 @@ class Memory:
             self.vector = None
 
     def note(self, multiplier: float, radius: float, pole: float) -> None:
-        self.multiplier, self.radius, self.pole = multiplier, radius, min(pole, multiplier)
-        self.peak = max(self.pole, 0.6 * self.peak)
+        self.inside = multiplier == 0.0
+        if not self.inside:
+            self.multiplier, self.radius, self.pole = multiplier, radius, min(pole, multiplier)
+            self.peak = max(self.pole, 0.6 * self.peak)
 
     def guess(self, pencil: Pencil, g: Vector, radius: float, safety: float) -> float:
         """A positive guess at the multiplier, and at least `safety` times the recent poles."""

@@ -13,12 +13,22 @@ from trsub._geometry import cauchy_step
 from trsub._krylov import KrylovSearch
 from trsub._lanczos import BASIS_BYTES, BandLanczos, Lanczos, Operators, start_lanczos
 from trsub._progress import Callback
-from trsub._shift import EPSILON, LARGEST_SHIFT, Memory, curvature_scale, gradient_term, raised_shift, require_factors
+from trsub._shift import (
+    EPSILON,
+    LARGEST_SHIFT,
+    Memory,
+    curvature_scale,
+    gradient_term,
+    raised_shift,
+    require_factors,
+)
 from trsub._validation import check_count, check_shift, check_vector
 
 _MAX_ITER = 2000
 _MAX_SHIFTS = 30
 _MAX_FAILURES = 60
+#: A first shift is this many times the recent poles: a failed factor costs more than the extra solves.
+_SAFETY = 2.0
 
 
 class Sigltr(Engine):
@@ -59,7 +69,8 @@ class Sigltr(Engine):
 
     def solve(self, radius: float) -> Step:
         limit = self.settings.max_iter or _MAX_ITER
-        search = self._resume(radius)
+        self._radius = radius
+        search = self._resume()
         if search is None:
             return cauchy_step(self._pencil, self._g, radius, 0)
         search.iterations = 0
@@ -80,7 +91,7 @@ class Sigltr(Engine):
         self._remember(search, best, radius)
         return best
 
-    def _resume(self, radius: float) -> KrylovSearch | None:
+    def _resume(self) -> KrylovSearch | None:
         """The search for the last radius if its factor is still held, or else a new one."""
         pencil, search = self._pencil, self._search
         held = pencil.held_factor
@@ -93,19 +104,21 @@ class Sigltr(Engine):
         elif held is not None and held.sigma >= 0.0:
             factor = held
         else:
-            factor = self._definite_factor(self._first_shift(radius), math.inf)
+            factor = self._definite_factor(self._first_shift(self._radius), math.inf)
         return None if factor is None else self._new_search(factor, self._guess)
 
     def _first_shift(self, radius: float) -> float:
         pencil, memory = self._pencil, self._memory
-        if pencil.indefinite_up_to < 0.0 and not memory.multiplier:
+        if pencil.indefinite_up_to < 0.0 and memory.inside:
+            return 0.0
+        if pencil.indefinite_up_to < 0.0 and memory.inside is None:
             # Section 4.5.4: sure to be definite, and above the multiplier only as far as the bound is loose.
             lowest, _ = pencil.eigenvalue_bounds()
             if lowest > -math.inf:
                 shift = gradient_term(pencil, self._g, radius) - lowest + 1e-3 * abs(lowest)
                 if shift != 0.0:
                     return max(shift, 0.0)
-        return memory.guess(pencil, self._g, radius, safety=2.0)
+        return memory.guess(pencil, self._g, radius, _SAFETY)
 
     def _definite_factor(self, shift: float, definite: float) -> Factor | None:
         """A factor at `shift` or above; `definite` is a shift known to have one."""
@@ -118,8 +131,10 @@ class Sigltr(Engine):
             failed = max(shift, pencil.indefinite_up_to)
             if not failed < LARGEST_SHIFT:
                 break
-            if definite == math.inf:
-                shift = raised_shift(pencil, failed, failures) if failed > 0.0 else 1e-8
+            if definite == math.inf and failed == 0.0:
+                shift = self._memory.guess(pencil, self._g, self._radius, _SAFETY)
+            elif definite == math.inf:
+                shift = raised_shift(pencil, failed, failures)
             elif failures >= 3:
                 shift = definite
             else:
@@ -193,7 +208,7 @@ class Sigltr(Engine):
         return moved
 
     def _remember(self, search: KrylovSearch, step: Step, radius: float) -> None:
-        if step.converged and step.multiplier > 0.0:
-            indefinite = self._pencil.indefinite_up_to
-            pole = max(search.pole_estimate()[0], indefinite, 0.0) if self._factor.sigma > 0.0 else 0.0
+        if step.converged:
+            indefinite = step.multiplier > 0.0 and self._factor.sigma > 0.0
+            pole = max(search.pole_estimate()[0], self._pencil.indefinite_up_to, 0.0) if indefinite else 0.0
             self._memory.note(step.multiplier, radius, pole)
