@@ -56,14 +56,17 @@ cdef class Dissection:
         return tail
 
     cdef int best_level(self, int total, double* ratio) noexcept nogil:
-        """The level whose separator is smallest beside the product of the two sides, or -1."""
+        """The level whose separator is smallest beside the product of the two sides, or -1.
+
+        The product is squared to favour even halves, which two threads can share.
+        """
         cdef int k, best = -1
         cdef double before = 0, value
         ratio[0] = INFINITY
         for k in range(self.depth - 1):
             before += self.size[k]
             if 5 * (before - self.cut[k]) > total and 5 * (total - before) > total:
-                value = self.cut[k] / ((before - self.cut[k]) * (total - before))
+                value = self.cut[k] / ((before - self.cut[k]) * (total - before)) ** 2
                 if value < ratio[0]:
                     best, ratio[0] = k, value
         return best

@@ -18,6 +18,11 @@ cdef inline double front_cost(double p, double c) noexcept nogil:
     return 100 + 7 * p * (0.5 * p + c) + 0.5 * c * c + 0.03 * p * (p * p / 3 + p * c + c * c)
 
 
+cdef inline bint is_fork(int subtree, int whole, int n) noexcept nogil:
+    """Whether a large subtree has large siblings. Merged into their parent, its root would wait for them."""
+    return min(subtree, whole - subtree) > max(n // 16, 500)
+
+
 @cython.final
 cdef class Fronts:
     """Fronts in postorder. With no elimination tree there is one, and the factorisation is dense."""
@@ -49,17 +54,22 @@ cdef class Fronts:
         cdef list scratch = []
         cdef int* top = kept_ints(scratch, n)
         cdef int* pivots = kept_ints(scratch, n)
+        cdef int* size = kept_ints(scratch, n)
         cdef double apart
+        for j in range(n):
+            size[j] += 1
+            if parent[j] >= 0:
+                size[parent[j]] += size[j]
         for j in range(n - 1, -1, -1):
             above = parent[j]
             top[j] = j
-            if above == j + 1 and below[j] == below[above] + 1:
+            if above == j + 1 and below[j] == below[above] + 1 and not is_fork(size[j], size[above], n):
                 top[j] = top[above]
             pivots[top[j]] += 1
         for j in range(n):
             if top[j] != j:
                 continue
-            if parent[j] >= 0:
+            if parent[j] >= 0 and not is_fork(size[j], size[parent[j]], n):
                 above = top[parent[j]]
                 apart = front_cost(pivots[j], below[j]) + front_cost(pivots[above], below[above])
                 if front_cost(pivots[j] + pivots[above], below[above]) < apart:

@@ -16,9 +16,10 @@ from linalg._ldl.support cimport beat
 
 
 cdef enum:
-    BLOCK = 24
+    BLOCK = 24  # twice as many in a front of more than LARGE rows
+    LARGE = 1000
     TRIANGLE = 32  # a triangle of this order is updated as a square
-    SMALL = 64
+    SMALL = 80
 
 cdef struct Product:  # C = keep C - L W'
     double* c
@@ -234,7 +235,7 @@ cdef int factor_panel(Panel* f) except -1 nogil:
             if swept or k == 0:
                 break
             untried, swept = f.p, 1
-        if k - block >= BLOCK:
+        if k - block >= (2 * BLOCK if m > LARGE else BLOCK):
             update_rest(f, block, k)
             block = k
         w = f.w + k * m
