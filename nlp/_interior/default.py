@@ -77,15 +77,16 @@ class DefaultRules:
             if self.merit.largest_y > T("purge", 1e300) * max(1.0, state.form.largest_gradient):
                 self.merit.current.y.fill(0.0)
                 self.merit.measure()
-                if T("purgeD", 0):
-                    state.form.blocks.d_values[: state.model.m] = max(self.merit.muP, T("purgeD", 0))
-                    state.fit_row_multipliers(T("wfit", 1.0))
-                    self.merit.measure()
-                    state.linearize()
-                    return
-            state.fit_row_multipliers(T("wfit", 1.0))
+            state.fit_row_multipliers()
             self.merit.measure()
             state.load_hessian()
+            if state.pencil.lost_rank and T("strong", 1e3) > 1 and self.schedule.strengthen():
+                self.merit.current.y.fill(0.0)
+                self.merit.measure()
+                self.merit.linearize()
+                state.fit_row_multipliers()
+                self.merit.measure()
+                state.load_hessian()
         else:
             state.linearize()
 

@@ -111,7 +111,7 @@ cdef class Merit:
     def refresh_row_estimates(self):
         memcpy(self.yE, self.current.v + self.p, self.m * sizeof(double))
 
-    def reshift(self, double theta_s, double muB, double most=1e300):
+    def reshift(self, double theta_s, double muB):
         """Change the shifts, drawing in what lay outside the bounds, and take wE, aE from the point."""
         cdef Iterate point = self.current
         cdef double* w = point.v + self.w_at
@@ -127,7 +127,7 @@ cdef class Merit:
         self.theta_s, self.muB = theta_s, muB
         for k in range(self.nb):
             theta = self.theta(k)
-            self.t0[k] = theta * min(max(w[k], 0), most) + muB * (max(point.a[k], 0) + theta)
+            self.t0[k] = theta * max(w[k], 0) + muB * (max(point.a[k], 0) + theta)
         if moved:
             self.form.measure_residual(point)
 
@@ -177,7 +177,7 @@ cdef class Merit:
                 out[w + k] = t / (v[w + k] + self.muB) - self.current.a[k] - self.theta(k)
         return result
 
-    def fit_row_multipliers(self, factor, double limit=1):
+    def fit_row_multipliers(self, factor):
         """Give y the change that best cancels g - C'u, by a factor of B2. Returns the largest |y|."""
         rhs = zeros(self.blocks.size)
         cdef double* y = self.current.v + self.p
@@ -190,9 +190,6 @@ cdef class Merit:
         for k in range(self.m):
             y[k] += dy[k]
             largest = max(largest, fabs(y[k])) if isfinite(y[k]) else INFINITY
-        for k in range(self.m, self.m + self.nb):
-            if y[k] > 0:
-                y[k] = min(max(y[k] + dy[k], y[k] / limit), y[k] * limit)
         self.refresh_row_estimates()
         return largest
 

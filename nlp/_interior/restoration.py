@@ -40,6 +40,7 @@ class Restoration:
         state, merit, point = self.state, self.merit, self.merit.current
         self.search.tests.filter.add(point)
         self.target, self.outer_tau = enough * point.violation, merit.tau
+        self.mark, self.idle = point.violation, 0
         merit.muP = max(point.violation, 1e-100)
         merit.tau = 0.1 * merit.muP / math.sqrt(max(1, point.w.size))
         point.y.fill(0.0)
@@ -69,6 +70,11 @@ class Restoration:
         if violation <= self.target or self.termination.feasible():
             self._leave()
             return
+        if violation < 0.9 * self.mark:
+            self.mark, self.idle = violation, 0
+        self.idle += 1
+        if self.idle > T("ridle", 30) and self._start_elsewhere():
+            return
         error = max(state.inf_du, merit.perturbed_residual() / merit.muP)
         gap, tau, size = merit.gap_error / violation, merit.tau / violation, violation / merit.muP
         if max(error, gap) <= STATIONARY * size:
@@ -81,9 +87,15 @@ class Restoration:
 
     def give_up(self) -> None:
         """Start again elsewhere if that may help, and otherwise raise the verdict."""
-        state, point = self.state, self.merit.current
         if self.termination.feasible():
             raise Stop(Status.STEP_TOO_SMALL)
+        if not self._start_elsewhere():
+            assert self.least_violated is not None
+            self.merit.current.assign(self.least_violated)
+            raise infeasible(self.state)
+
+    def _start_elsewhere(self) -> bool:
+        state, point = self.state, self.merit.current
         if self.least_violated is None or point.violation < self.least_violated.violation:
             self.least_violated = Iterate(state.form.blocks)
             self.least_violated.assign(point)
@@ -92,15 +104,17 @@ class Restoration:
             while self.restarts < len(RESTART_SCATTER):
                 self.restarts += 1
                 if self._restart(RESTART_SCATTER[self.restarts - 1]):
-                    return
-        point.assign(self.least_violated)
-        raise infeasible(state)
+                    return True
+        return False
 
     def _restart(self, scatter: float) -> bool:
         state, form, point, x = self.state, self.state.form, self.merit.current, self.start.x
         noise = np.random.default_rng(self.restarts).standard_normal(x.size)
+        self.merit.trial.assign(point)
         form.place_x(point, x + scatter * np.maximum(abs(x), 1) * noise, RESTART_PUSH, RESTART_PUSH)
         if not (form.evaluate(point) and form.differentiate(point)):
+            point.assign(self.merit.trial)
+            form.differentiate(point)
             return False
         form.place_slacks(point, RESTART_PUSH, RESTART_PUSH)
         self.search.tests.filter.entries.clear()

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from nlp._interior.state import State
-from nlp._interior.tuning import T
 
-#: Derivatives below this at the start are taken for small units, and scaled up to 1.
+#: Derivatives below this at the start are taken for small units, and scaled up.
 FLAT_OBJECTIVE, FLAT_ROW = 1e-2, 1e-4
 #: Without curvature to go by, a small gradient may only mean a good start, so it must be smaller.
 FLAT_WITHOUT_HESSIAN = 1e-6
@@ -45,7 +44,7 @@ def apply_automatic(state: State) -> None:
             curvature.load()
         size = max(gradient, curvature.size()) if curvature.exact else gradient
         if 1e-100 < size < FLAT_OBJECTIVE:
-            form.scale_objective(T("flatto", 1.0) / size)
+            form.scale_objective(most / size)
 
 
 def follow_growth(state: State) -> bool:

@@ -25,6 +25,7 @@ class Schedule:
         self.has_bounds = state.form.blocks.bounds > 0
         self.most_tau = max(T("taumax", 10.0), state.options.mu_init)
         self.shift = T("shift", 1e-6)
+        self.least_penalty = LEAST_PENALTY
         self.reset()
 
     def reset(self) -> None:
@@ -48,7 +49,7 @@ class Schedule:
         scale = max(min(merit.tau, error) if self.has_bounds else error, least)
         self._set_penalty(scale)
         merit.refresh_row_estimates()
-        merit.reshift(max(self.shift * scale, T("relax", 0.0) * self.termination.tol), self.shift * scale, T("wmax", 1e300))
+        merit.reshift(self.shift * scale, self.shift * scale)
         self.stepped = True
 
     def _class_iterate(self, least: float) -> None:
@@ -78,4 +79,12 @@ class Schedule:
         muP = min(self.penalty_limit, max(0.01 * scale, USUAL_PENALTY))
         # Multipliers grow without limit where the bounds leave no interior, and so does each dy.
         muP = min(muP, T("ykappa", 1e-8) / min(max(1.0, merit.largest_y), 1e10) ** T("ypow", 2))
-        merit.muP = max(muP, LEAST_PENALTY, T("vfloor", 0.0) * violation)
+        self.least_penalty = max(T('decay', 0.3) * self.least_penalty, LEAST_PENALTY)
+        merit.muP = max(muP, self.least_penalty)
+
+    def strengthen(self) -> bool:
+        """Raise a muP that rounding has swallowed, and keep it up. False if it is large already."""
+        if self.merit.muP >= FIRST_PENALTY:
+            return False
+        self.least_penalty = self.merit.muP = min(T("strong", 1e3) * self.merit.muP, FIRST_PENALTY)
+        return True

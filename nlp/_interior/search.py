@@ -65,13 +65,20 @@ class Search:
             return self._trust_region_step(newton_first=not self.nonconvex)
         # The engine finds an interior step by itself, so a dear factor that is all but sure to fail can wait.
         skip = self.nonconvex and self.pencil.factor_cost() * self.pencil.size > DEAR
-        if not skip and (factor := self.pencil.factor(0.0)) is not None:
+        if not skip and (factor := self._convex_factor()) is not None:
             self.nonconvex, self.state.regularization_size = False, 0.0
             if self._newton_step(factor):
                 return True
         return self._trust_region_step(newton_first=False)
 
     # Newton steps
+
+    def _convex_factor(self) -> ReducedFactor | None:
+        while (factor := self.pencil.factor(0.0)) is None:
+            if not (self.pencil.lost_rank and T("strong", 1e3) > 1 and self.schedule.strengthen()):
+                break
+            self.state.linearize()
+        return factor
 
     def _newton_step(self, factor: ReducedFactor) -> bool:
         merit, schedule = self.merit, self.schedule
@@ -154,7 +161,7 @@ class Search:
             # A smaller radius cannot mend a step that is mostly normal.
             last = attempt == MOST_RADII or self.merit.length(answer.step) < 0.5 * normal
             test, backtracks = (tests.last_resort, LAST_BACKTRACKS) if last else (tests.trust_region, TRUST_BACKTRACKS)
-            if trial.follow(self._joined(centre, answer), test, backtracks):
+            if trial.follow(self._joined(centre, answer), test, backtracks, extend=T('text', 0) and not trial.has_rows):
                 self._resize(max(answer.norm, normal))
                 self.length = max(self.merit.length(answer.step), normal)
                 self.trusted, self.nonconvex = True, tests.curvature < 0 < answer.multiplier

@@ -67,10 +67,10 @@ class State:
         self.merit.linearize()
         self.pencil.refresh()
 
-    def fit_row_multipliers(self, limit: float = 1.0) -> float:
+    def fit_row_multipliers(self) -> float:
         """Take least-squares multipliers, keeping the factor that gave them. Returns the largest."""
         self.pencil.refresh()
-        largest = self.merit.fit_row_multipliers(self.pencil.metric_factor(), limit)
+        largest = self.merit.fit_row_multipliers(self.pencil.metric_factor())
         self.loaded = False
         return largest
 
