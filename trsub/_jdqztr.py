@@ -1,4 +1,4 @@
-"""The Jacobi-Davidson QZ engine (Guldemond 2023, section 4.8.1), for any preconditioner of the saddle form."""
+"""The Jacobi-Davidson QZ engine (Guldemond 2023, section 4.8.1), for doubly-augmented problems."""
 
 from __future__ import annotations
 
@@ -54,8 +54,8 @@ class Jdqztr(Jdtr):
         v, solved, downhill = gmres(
             self._krylov, sigma, precondition, r, CORRECTION_TOLERANCE, self._checkpoint
         )
-        if not solved and sigma < self._held_shift:
-            # GMRES stalls where the preconditioner does not fit, so go back to its shift for a while.
+        if not solved and self._shift is not None and sigma < self._shift:
+            # GMRES stalls far from a fixed preconditioner's shift, so go back to that for a while.
             self._pause = self._next_pause
             self._next_pause *= 2
         directions = [v] if downhill is None else [v, downhill]

@@ -69,7 +69,8 @@ def from_operator(operator: Any, size: int) -> Callable[[Vector], Vector]:
     """A user's approximate inverse, with its answers checked."""
     if not hasattr(operator, "matvec"):
         raise TypeError(
-            f"a preconditioner is a LinearOperator or one of {', '.join(KINDS)}, not a {type(operator).__name__}"
+            f"a preconditioner is a LinearOperator or one of {', '.join(KINDS)}, "
+            f"not a {type(operator).__name__}"
         )
     if tuple(operator.shape) != (size, size):
         raise ValueError(f"the preconditioner has shape {operator.shape}, but the matrix has order {size}")

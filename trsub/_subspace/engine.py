@@ -14,8 +14,8 @@ from trsub._engine import Engine, Settings, Step
 from trsub._geometry import measured_step
 from trsub._progress import Callback, Progress
 from trsub._subspace.conjugate_gradients import ConjugateGradients
-from trsub._subspace.stopping import StoppingRule
 from trsub._subspace.space import SearchSpace
+from trsub._subspace.stopping import StoppingRule
 from trsub._validation import check_count, check_shift, check_vector
 
 #: The most times that the iteration resumes from newly found negative curvature, for one radius.

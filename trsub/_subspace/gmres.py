@@ -1,7 +1,7 @@
 """Restarted GMRES in the inner product of M.
 
 SciPy's measures the residual in the Euclidean norm, in which a doubly-augmented problem's dual variables
-drown the primal ones: it then stalls on the problem of the thesis's Table 6.5, which this one solves.
+drown the primal ones. It also hides its basis, which here shows negative curvature at no cost.
 """
 
 from __future__ import annotations
