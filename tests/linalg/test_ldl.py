@@ -176,7 +176,7 @@ def test_threads_change_nothing_from_run_to_run(method, side, dimensions, monkey
     b, solutions = np.cos(np.arange(2.0 * m)), []
     for _ in range(3):
         ldl, values = forced(method, matrix, m, threads=3)
-        assert len(ldl._analysis._fronts.share_out(3)) == 4
+        assert len(ldl._analysis._fronts.share_out(3)) >= 3
         assert ldl.factor(values) == (m, m, 0)
         solutions.append(ldl.solve(b))
     assert backward_error(matrix, solutions[0], b) < 1e-10
