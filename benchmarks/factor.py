@@ -3,6 +3,7 @@
 python benchmarks/factor.py small
 python benchmarks/factor.py methods large        # or names between commas, such as control:20:3
 python benchmarks/factor.py solves large
+python benchmarks/factor.py orders control:20:3
 python benchmarks/factor.py grid 60 3            # a control problem's matrix: side and dimensions
 python benchmarks/factor.py refusal 400000
 """
@@ -19,6 +20,7 @@ from functools import partial
 from typing import Any
 from unittest import mock
 
+import feral
 import numpy as np
 import referee
 import scipy.sparse as sp
@@ -26,6 +28,7 @@ from scipy.linalg.blas import dgemm
 
 import nlp
 from linalg._ldl import LDL
+from linalg._ldl.graph import Elimination, Graph, Triplets
 
 
 def seconds(call: Callable[[], Any], number: int = 1, repeat: int = 3) -> float:
@@ -111,6 +114,21 @@ def methods(problems: str) -> None:
         print(f"| {name} | {pattern[0]:,} | {ldl.factor_nonzeros:,} |", *cells, f"{rate:.0f} |", flush=True)
 
 
+def orders(problems: str) -> None:
+    """Our whole analysis beside feral's, for each of its two kinds of order."""
+    for name in referee.names(problems):
+        ldl, (n, rows, cols), _ = Recorder(name).made[0]
+        print(f"{name}: {1e3 * seconds(partial(LDL, n, rows, cols)):.0f} ms, {ldl.factor_flops:.2g} flops")
+        graph = Graph(Triplets(n, rows, cols, 0))
+        lower = feral.CscMatrix.from_triplet(
+            n, np.maximum(rows, cols), np.minimum(rows, cols), np.ones(len(rows))
+        )
+        for kind in ("amd", "metis"):
+            analyse = partial(feral.analyze, lower, ordering=kind)
+            flops = Elimination(graph, np.array(analyse().perm, np.int32)).flops
+            print(f"  feral's {kind}: {1e3 * seconds(analyse):.0f} ms, {flops:.2g} flops")
+
+
 def grid(side: str, dimensions: str) -> None:
     jacobian = line = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(int(side),) * 2)
     for _ in range(int(dimensions) - 1):
@@ -147,7 +165,7 @@ def refusal(order: str) -> None:
 
 
 def main() -> None:
-    commands = {command.__name__: command for command in (small, methods, solves, grid, refusal)}
+    commands = {command.__name__: command for command in (small, methods, solves, orders, grid, refusal)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("command", choices=commands)
     parser.add_argument("arguments", nargs="*")
