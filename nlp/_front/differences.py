@@ -18,6 +18,10 @@ _EPSILON = float(np.finfo(np.float64).eps)
 STEPS = {"2-point": 1e-8, "3-point": 6e-6, "cs": 1e-20}
 #: A relative change of x between two derivatives that counts as little.
 _SHORT_MOVE = 1e-3
+#: A central step is at most this share of the distance to a bound.
+_ROOM_SHARE = 0.01
+#: Two one-sided slopes that differ by more than this, relatively, show a singularity at the bound.
+_SHARP_BEND = 1e-3
 #: For a function that returns float32, in which the usual steps would show no change at all.
 _SINGLE_PRECISION_STEP = 5e-3
 
@@ -48,13 +52,24 @@ class Scheme:
         if self.name == "3-point" and self.step is None:
             # A bound often guards a singularity, so the step shrinks on the way to it.
             room = np.minimum(above, below)
-            step = np.minimum(step, np.maximum(0.01 * room, STEPS["2-point"] * size))
+            step = np.minimum(step, np.maximum(_ROOM_SHARE * room, STEPS["2-point"] * size))
         forward = np.minimum(step, 0.5 * above)
         backward = np.minimum(step, 0.5 * below)
         ahead = np.where(forward >= backward, x + forward, x - backward)
         if self.name == "2-point":
             return ahead, x
         return ahead, np.where(np.minimum(forward, backward) == step, x - step, x)
+
+    def inward_steps(self, x: Vector, lower: Vector, upper: Vector) -> Vector:
+        """Full steps away from a bound that cuts the central step short, and 0 elsewhere.
+
+        They are tried first, since a short step magnifies rounding beyond the usual tolerance.
+        """
+        if self.name != "3-point" or self.step is not None:
+            return np.zeros(x.size)
+        step, above, below = STEPS["3-point"] * np.maximum(1.0, abs(x)), upper - x, x - lower
+        cramped = (_ROOM_SHARE * np.minimum(above, below) < step) & (np.maximum(above, below) > 4 * step)
+        return np.where(cramped, np.where(above > below, step, -step), 0.0)
 
 
 class Differences:
@@ -111,23 +126,46 @@ class Differences:
     def _derivative(self, x: Vector) -> Vector:
         bounds = self._context.variables
         ahead, behind = self._scheme.offsets(x, bounds.lower, bounds.upper)
+        inward = self._scheme.inward_steps(x, bounds.lower, bounds.upper)
         if self._last is not None and not np.array_equal(self._last[0], x):
             self._last = None
+
+        def slopes(group: Any, rows: Any, cols: Any) -> Vector:
+            """The entries (rows, cols), whose columns are those of the group."""
+            if inward[group].any():
+                one_sided = inward[group] != 0
+                near[group] = np.where(one_sided, x[group] + inward[group], ahead[group])
+                far[group] = np.where(one_sided, x[group] + 2 * inward[group], behind[group])
+                if (values := self._extrapolated(x, group, rows, cols, near, far)) is not None:
+                    return values
+            change, steps[group] = self._change(x, group, ahead[group], behind[group])
+            return change[rows] / np.where(steps[cols] == 0, np.inf, steps[cols])
+
+        near, far, steps = np.empty((3, self._width))
         if self._pattern is None:
             matrix = np.zeros((self._height, self._width))
             for j in range(self._width):
                 if ahead[j] != x[j] or self._scheme.name == "cs":
-                    change, step = self._change(x, j, ahead[j], behind[j])
-                    matrix[:, j] = change / step
+                    matrix[:, j] = slopes(j, slice(None), j)
             return matrix.reshape(-1)
         rows, cols = self._pattern
-        values, steps = np.zeros(rows.size), np.empty(self._width)
+        values = np.zeros(rows.size)
         for group, entries in self._groups:
             if entries.size:
-                change, steps[group] = self._change(x, group, ahead[group], behind[group])
-                step = steps[cols[entries]]
-                values[entries] = change[rows[entries]] / np.where(step == 0, np.inf, step)
+                values[entries] = slopes(group, rows[entries], cols[entries])
         return values
+
+    def _extrapolated(
+        self, x: Vector, group: Any, rows: Any, cols: Any, near: Vector, far: Vector
+    ) -> Vector | None:
+        """The slopes of the parabolas through three points, or None if a function bends too sharply for that."""
+        centre, a, b = self._centre(x)[rows], near[cols] - x[cols], far[cols] - x[cols]
+        at_near, at_far = self._at(x, group, near[group])[rows], self._at(x, group, far[group])[rows]
+        with np.errstate(all="ignore"):
+            first, second = (at_near - centre) / np.where(a == 0, np.inf, a), (at_far - centre) / b
+            values = np.where(b == 0, first, (b * first - a * second) / (b - a))
+            sharp = (a * b > 0) & (abs(second - first) > _SHARP_BEND * np.maximum(1.0, abs(first)))
+        return None if sharp.any() or not np.isfinite(values).all() else values
 
     def _change(self, x: Vector, group: Any, ahead: Any, behind: Any) -> tuple[Vector, Any]:
         """The change in the function and in the variables of a group, from the side where it is defined."""

@@ -24,7 +24,7 @@ ERRORS, NOTICES, SUMMARY, ITERATIONS = 1, 2, 3, 5
 
 LOGGER = logging.getLogger("allshift")
 
-_COLUMNS = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr  ls   radius"
+_COLUMNS = "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg) alpha_du alpha_pr    ls   radius"
 _COUNTED = {
     "objective": "objective function evaluations",
     "gradient": "objective gradient evaluations",
@@ -116,7 +116,7 @@ class Log:
         line = (
             f"{count:4d}{'r' if p.alg_mod else ' '}{p.obj_value:14.7e} {p.inf_pr:8.2e} {p.inf_du:8.2e} "
             f"{_exponent(p.mu)} {p.d_norm:8.2e} {_exponent(p.regularization_size)} "
-            f"{p.alpha_du:8.2e} {p.alpha_pr:8.2e}{p.kind:<2}{p.ls_trials:2d} {p.radius:8.2e}"
+            f"{p.alpha_du:8.2e} {p.alpha_pr:8.2e}{p.kind:<3} {p.ls_trials:2d} {p.radius:8.2e}"
         )
         self.write(ITERATIONS, line if self._lines % 10 else f"{_COLUMNS}\n{line}")
         self._lines += 1

@@ -54,24 +54,26 @@ class Counted:
 
 
 class _ValueAndDerivative:
-    """Splits a function that returns both, and calls it once at each point."""
+    """Splits a function that returns both, and never calls it twice running at one point."""
 
     def __init__(self, name: str, function: Callable[[Vector], Any]) -> None:
         self._name, self._function = name, function
         self._x: Vector | None = None
+        self._value: Any = None
         self._derivative: Any = None
 
     def value(self, x: Vector) -> Any:
+        if self._x is not None and np.array_equal(x, self._x):
+            return self._value
         self._x, at = None, x.copy()
         both = self._function(x)
         if not (isinstance(both, (tuple, list)) and len(both) == 2):
             raise Stop(Status.INVALID_NUMBER, f"with jac=True, {self._name} must return (value, derivative)")
-        self._x, self._derivative = at, both[1]
-        return both[0]
+        self._x, self._value, self._derivative = at, both[0], both[1]
+        return self._value
 
     def derivative(self, x: Vector) -> Any:
-        if self._x is None or not np.array_equal(x, self._x):
-            self.value(x)
+        self.value(x)
         return self._derivative
 
 

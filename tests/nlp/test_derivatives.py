@@ -227,6 +227,19 @@ def test_differences_use_the_side_where_the_function_is_defined(scheme, sign):
     )
 
 
+@pytest.mark.parametrize("room", [0, 1e-10, 1e-7, 1e-5])
+def test_differences_beside_a_bound(room):
+    context = Context(Sides(np.zeros(1), np.ones(1)), Sides(np.empty(0), np.empty(0)))
+
+    def slope(function, x):
+        return Differences("f", function, 1, context, Scheme()).derivative(np.array([x]))[0]
+
+    assert slope(lambda x: 20 + np.exp(x), room) == pytest.approx(np.exp(room), abs=3e-9)
+    assert slope(lambda x: 20 + np.exp(x), 1 - room) == pytest.approx(np.exp(1 - room), abs=3e-9)
+    if room >= 1e-7:
+        assert slope(np.log, room) == pytest.approx(1 / room, rel=1e-2)
+
+
 def test_differences_exploit_the_structure():
     n = 300
     case = SimpleNamespace(

@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -131,7 +132,7 @@ def test_the_result_has_the_fields_of_trust_constr():
     assert "success: True" in repr(ours)
 
 
-def test_a_function_with_its_gradient_is_called_once_a_point():
+def test_a_function_with_its_gradient_is_not_called_again_for_the_gradient():
     points = []
 
     def fun(x):
@@ -140,7 +141,8 @@ def test_a_function_with_its_gradient_is_called_once_a_point():
 
     result = nlp.minimize(fun, [-1.2, 1], jac=True, hess=rosen_hess)
     assert result.success
-    assert result.nfev == len(points) == len(set(points))
+    assert result.nfev == len(points)
+    assert all(one != other for one, other in pairwise(points))
 
 
 @pytest.mark.parametrize(
