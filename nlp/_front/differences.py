@@ -21,7 +21,7 @@ _SHORT_MOVE = 1e-3
 #: A central step is at most this share of the distance to a bound.
 _ROOM_SHARE = 0.01
 #: Two one-sided slopes that differ by more than this, relatively, show a singularity at the bound.
-_SHARP_BEND = 1e-3
+_SHARP_BEND = 2e-4
 #: For a function that returns float32, in which the usual steps would show no change at all.
 _SINGLE_PRECISION_STEP = 5e-3
 
@@ -158,7 +158,7 @@ class Differences:
     def _extrapolated(
         self, x: Vector, group: Any, rows: Any, cols: Any, near: Vector, far: Vector
     ) -> Vector | None:
-        """The slopes of the parabolas through three points, or None if a function bends too sharply for that."""
+        """The slopes of the parabolas through three points, or None if a function bends too sharply."""
         centre, a, b = self._centre(x)[rows], near[cols] - x[cols], far[cols] - x[cols]
         at_near, at_far = self._at(x, group, near[group])[rows], self._at(x, group, far[group])[rows]
         with np.errstate(all="ignore"):

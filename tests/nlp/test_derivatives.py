@@ -227,7 +227,7 @@ def test_differences_use_the_side_where_the_function_is_defined(scheme, sign):
     )
 
 
-@pytest.mark.parametrize("room", [0, 1e-10, 1e-7, 1e-5])
+@pytest.mark.parametrize("room", [0.0, 1e-10, 1e-7, 1e-5])
 def test_differences_beside_a_bound(room):
     context = Context(Sides(np.zeros(1), np.ones(1)), Sides(np.empty(0), np.empty(0)))
 
