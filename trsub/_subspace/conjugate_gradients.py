@@ -15,7 +15,7 @@ class ConjugateGradients:
     """Minimises x'Ax/2 - b'x from zero. Call `turn` and, if the curvature is positive, `advance`.
 
     The line search is exact and each direction is made conjugate to the last, so the value falls even
-    under a preconditioner that is not symmetric or not definite (Notay 2000).
+    under a preconditioner that is not symmetric or not definite.
     """
 
     def __init__(self, times: Operator, precondition: Operator, b: Vector) -> None:
