@@ -42,7 +42,8 @@ def main() -> None:
     print(f"n = {n}: status {result.status}, {result.nit} iterations, {seconds:.1f} s")
     residual = np.linalg.norm(p.A @ result.x - p.b)
     print(f"error in f {abs(result.fun / optimum - 1):.1e}, |A x - b| {residual:.1e}")
-    print(f"median iteration with full memory {np.median(np.diff(ticks)[PAIRS - 1 :]):.4f} s")
+    full = np.diff(ticks)[PAIRS - 1 :]
+    print(f"an iteration with all pairs: median {np.median(full):.4f} s, least {full.min():.4f} s")
     print(f"peak memory {peak / 1e6:.0f} MB, {peak / (p.A.nbytes + 2 * PAIRS * 8 * n):.2f} times A, S and Y")
     print(result.info["counts"])
 

@@ -49,7 +49,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS), help=", ".join(PROBLEMS))
     parser.add_argument("--projection", default="auto")
-    parser.add_argument("--limit", type=float, default=60, help="seconds for one solve")
+    parser.add_argument("--limit", type=float, default=60.0, help="seconds for one solve")
     args = parser.parse_args()
     options = OPTIONS | {"max_wall_time": args.limit}
     print(f"{'':18}{'n':>7}{'m':>7}  iterations: ours Ipopt ratio  seconds: ours   Ipopt  ratio")

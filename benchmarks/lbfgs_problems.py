@@ -40,9 +40,10 @@ class DenseQuadratic(LinearlyConstrained):
         return float(self.c @ x + (self.phi * (x @ x) + np.sum((self.G @ x) ** 2)) / 2)
 
     def _gradient(self, x: Vector) -> Vector:
-        g = (self.G @ x) @ self.G
+        g = (self.G @ x / self.phi) @ self.G
+        g += x
+        g *= self.phi
         g += self.c
-        g += self.phi * x
         return g
 
     def optimum(self) -> float:

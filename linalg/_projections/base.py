@@ -55,12 +55,17 @@ class Projection(ABC):
     def _transpose_times(self, w: Vector) -> Vector:
         return self._transpose @ (w / self.row_norms)
 
-    def split(self, v: Vector, guess: Vector | None = None) -> tuple[Vector, Vector]:
-        """P v, and the w of P v = v + A'w. A guess at w saves refinement where P v is much shorter than v."""
+    def _add_rows(self, v: Vector, w: Vector) -> None:
+        """v += A'w, for the rows as they were given."""
+        v += self._transpose @ w
+
+    def project(self, p: Vector, guess: Vector | None = None) -> Vector:
+        """Replace p by P p = p + A'w, and return w. A guess saves refinement where P p is much the shorter."""
         self.projections += 1
         w = np.zeros(self.A.shape[0]) if guess is None else guess * self.row_norms
-        p = v.copy() if guess is None else v + self._transpose @ guess
-        # Below this, p is no more than the rounding errors of v.
+        if guess is not None:
+            self._add_rows(p, guess)
+        # Below this, only rounding errors are left.
         noise = _EPS * math.sqrt(p @ p)
         direct, previous = self._direct, math.inf
         for _ in range(_MAX_PASSES):
@@ -74,10 +79,10 @@ class Projection(ABC):
                 direct = False
             reduction = 0.1 * _TOLERANCE * length / error
             change = self._solve_normal(r) if direct else self._lsqr(p, 0 * r, _DAMPING, reduction)
-            p -= self._transpose_times(change)
+            self._add_rows(p, -change / self.row_norms)
             w -= change
             previous = error
-        return p, w / self.row_norms
+        return w / self.row_norms
 
     def shortest_solution(self, r: Vector) -> Vector:
         """The shortest d with A d = r. For inconsistent rows, one that leaves a small residual."""
@@ -96,7 +101,7 @@ class Projection(ABC):
         """Whether a random vector is projected in so many LSQR iterations."""
         usual, before = self._max_iterations, self.lsqr_iterations
         self._max_iterations = iterations
-        self.split(np.random.default_rng(0).standard_normal(self.A.shape[1]))
+        self.project(np.random.default_rng(0).standard_normal(self.A.shape[1]))
         self._max_iterations = usual
         return self.lsqr_iterations - before < iterations
 

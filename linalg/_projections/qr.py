@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
+from linalg._blocked import add_rows
 from linalg._projections.base import Projection
 from linalg._types import Checkpoint, Matrix, Vector
 
@@ -39,6 +40,9 @@ class DenseQrProjection(Projection):
 
     def _solve_normal(self, r: Vector) -> Vector:
         return self._root @ (r @ self._root)
+
+    def _add_rows(self, v: Vector, w: Vector) -> None:
+        add_rows(v, w, self.A)
 
 
 class SuiteSparseProjection(Projection):

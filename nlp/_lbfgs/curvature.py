@@ -58,9 +58,10 @@ class SaddleCheck:
             explored = basis[sizes > 1e-7 * sizes[0]]
 
         def unexplored(v: Vector) -> Vector:
-            return v - (explored @ v) @ explored
+            return v - (explored @ v) @ explored if explored.size else v
 
-        residual = unexplored(self.space.split(np.random.default_rng(0).standard_normal(self.n))[0])
+        self.space.project(residual := np.random.default_rng(0).standard_normal(self.n))
+        residual = unexplored(residual)
         accuracy = max(self.space.evaluator.model.derivative_error, float(np.finfo(float).eps))
         h = accuracy ** (1 / 3) * max(1.0, float(np.abs(here.x).max()))
         p, square = residual, float(residual @ residual)
@@ -69,10 +70,10 @@ class SaddleCheck:
                 break
             self.checkpoint()
             length = math.sqrt(p @ p)
-            gradient = self.space.evaluator.gradient(here.x + (h / length) * p)
+            gradient = self.space.projected_gradient(here.x + (h / length) * p, here)
             if gradient is None:
                 break
-            product = unexplored(self.space.split(gradient, here.multipliers)[0] - here.g) * (length / h)
+            product = unexplored(gradient - here.g) * (length / h)
             if not (curvature := float(p @ product)) > 0:
                 return (p / length, curvature / length**2) if curvature < 0 else None
             residual = residual - (square / curvature) * product

@@ -61,18 +61,23 @@ class Space:
     def trial(self, x: Vector) -> Trial:
         return Trial(x, self.evaluator.objective(x), _NOTHING)
 
-    def split(self, v: Vector, guess: Vector | None = None) -> tuple[Vector, Vector]:
-        """The projection P v, and the w of P v = v + A'w."""
-        return v, _NOTHING
+    def project(self, v: Vector, guess: Vector | None = None) -> Vector:
+        """Replace v by its projection v + A'w, and return w."""
+        return _NOTHING
+
+    def projected_gradient(self, x: Vector, near: Iterate) -> Vector | None:
+        if (g := self.evaluator.gradient(x)) is not None:
+            self.project(g, near.multipliers)
+        return g
 
     def iterate(self, trial: Trial, guess: Vector | None = None) -> Iterate | None:
         """The trial with its gradient, or None where that is undefined."""
-        gradient = self.evaluator.gradient(trial.x)
-        if gradient is None:
+        g = self.evaluator.gradient(trial.x)
+        if g is None:
             return None
-        g, multipliers = self.split(gradient, guess)
-        error = largest(g)
-        size = error if g is gradient else largest(gradient)
+        size = largest(g)
+        multipliers = self.project(g, guess)
+        error = largest(g) if multipliers.size else size
         return Iterate(trial.x, trial.f, trial.residual, g, error, multipliers, size)
 
     def check_feasible(self, point: Trial | Iterate) -> None:
@@ -137,7 +142,8 @@ class Equalities(Space):
         norms = self.projection.row_norms
         distance = float(np.linalg.norm(residual / norms))
         while math.isfinite(distance):
-            moved = x - self.projection.shortest_solution(residual)
+            moved = self.projection.shortest_solution(-residual)
+            moved += x
             left = self.A @ moved - self.b
             previous, distance = distance, float(np.linalg.norm(left / norms))
             if distance < previous:
@@ -147,8 +153,8 @@ class Equalities(Space):
         self._floor = self._excess(residual)
         return x, residual
 
-    def split(self, v: Vector, guess: Vector | None = None) -> tuple[Vector, Vector]:
-        return self.projection.split(v, guess)
+    def project(self, v: Vector, guess: Vector | None = None) -> Vector:
+        return self.projection.project(v, guess)
 
     def _beyond_rounding(self, residual: Vector, x: Vector) -> bool:
         rounding = 1e3 * _EPS * (np.abs(self.b) + self.projection.row_norms * np.linalg.norm(x))

@@ -110,10 +110,8 @@ class Termination:
 
     def _is_rounding(self, here: Iterate) -> bool:
         """In large units a gradient cannot vanish, for it jumps between neighbouring floats."""
-        beside = self.evaluator.gradient(here.x - 4 * np.copysign(np.spacing(here.x), here.g))
-        if beside is None:
-            return False
-        return here.error <= largest(self.space.split(beside, here.multipliers)[0] - here.g)
+        beside = self.space.projected_gradient(here.x - 4 * np.copysign(np.spacing(here.x), here.g), here)
+        return beside is not None and here.error <= largest(beside - here.g)
 
 
 def _variation(space: Space, here: Iterate) -> float:

@@ -6,6 +6,11 @@ from quasi_newton_reference import AWKWARD, awkward_matrix, incidence
 from linalg._projections import KINDS, build
 
 
+def split(projection, v, guess=None):
+    p = v.copy()
+    return p, projection.project(p, guess)
+
+
 def projection_of(A, kind):
     if kind == "suitesparse-qr":
         pytest.importorskip("sparseqr")
@@ -21,13 +26,13 @@ def test_against_the_pseudoinverse(matrix, kind):
     unit = A.toarray() / projection.row_norms[:, None]
     v = rng.standard_normal(A.shape[1])
     in_rows = np.linalg.pinv(unit, 1e-10) @ (unit @ v)
-    p, w = projection.split(v)
+    p, w = split(projection, v)
     np.testing.assert_allclose(p, v - in_rows, atol=1e-9)
     np.testing.assert_allclose(v + A.T @ w, p, atol=1e-9)
-    np.testing.assert_allclose(projection.split(v, 1.1 * w)[0], p, atol=1e-9)
+    np.testing.assert_allclose(split(projection, v, 1.1 * w)[0], p, atol=1e-9)
     np.testing.assert_allclose(projection.shortest_solution(A @ v), in_rows, atol=1e-4)
-    assert np.abs(projection.split(in_rows)[0]).max() < 1e-9
-    assert not projection.split(0 * v)[0].any()
+    assert np.abs(split(projection, in_rows)[0]).max() < 1e-9
+    assert not split(projection, 0 * v)[0].any()
 
 
 @pytest.mark.parametrize("kind", ["dense-qr", "cholesky", "lsqr"])
@@ -42,17 +47,17 @@ def test_inconsistent_rows_leave_the_least_residual(kind):
 
 def test_dense_rows_are_read_in_blocks_and_not_copied():
     rng = np.random.default_rng(3)
-    A, v = rng.standard_normal((4, 30_000)), rng.standard_normal(30_000)
+    A, v = rng.standard_normal((4, 600_000)), rng.standard_normal(600_000)
     projection = build(A)
     assert projection.A is A
-    np.testing.assert_allclose(projection.split(v)[0], v - A.T @ np.linalg.solve(A @ A.T, A @ v), atol=1e-12)
+    np.testing.assert_allclose(split(projection, v)[0], v - A.T @ np.linalg.solve(A @ A.T, A @ v), atol=1e-12)
 
 
 def test_lsqr_needs_about_one_iteration_for_each_dense_column():
     rng = np.random.default_rng(4)
     A = sp.hstack([incidence(rng, 600, 1500)[1:], sp.csr_array(rng.standard_normal((599, 4)))])
     projection = build(A, "lsqr")
-    assert np.abs(A @ projection.split(rng.standard_normal(1504))[0]).max() < 1e-11
+    assert np.abs(A @ split(projection, rng.standard_normal(1504))[0]).max() < 1e-11
     assert 5 <= projection.lsqr_iterations <= 20
 
 
@@ -71,4 +76,4 @@ def test_a_checkpoint_can_end_lsqr():
 
     projection.checkpoint = stop
     with pytest.raises(TimeoutError):
-        projection.split(np.arange(203.0))
+        split(projection, np.arange(203.0))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linalg._blocked import add_multiple
 from linalg._compact import RANK_THRESHOLD, CompactMatrix
 from linalg._types import Matrix, Vector
 
@@ -70,7 +71,7 @@ class CompactModel:
 
     def vector(self, step: CompactStep) -> Vector:
         s = self.matrix.combine(step.p)
-        s -= step.alpha * self.g
+        add_multiple(s, -step.alpha, self.g)
         return s
 
     def length(self, alpha: float, p: Vector) -> float:
