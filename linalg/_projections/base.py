@@ -60,7 +60,7 @@ class Projection(ABC):
         v += self._transpose @ w
 
     def project(self, p: Vector, guess: Vector | None = None) -> Vector:
-        """Replace p by P p = p + A'w, and return w. A guess saves refinement where P p is much the shorter."""
+        """Replace p by P p = p + A'w, and return w. A guess at w saves refinement where p is long."""
         self.projections += 1
         w = np.zeros(self.A.shape[0]) if guess is None else guess * self.row_norms
         if guess is not None:
