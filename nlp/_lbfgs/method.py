@@ -126,6 +126,8 @@ class _Run:
             self.iterations += 1
 
     def _advance(self, search: Search, termination: Termination) -> Iterate | Stop:
+        if not search.fresh:
+            termination.note_curvature(search.model.matrix.delta, self.here)
         stuck = termination.is_stuck(self.here, self.iterations, search.noise(self.here))
         if stop := termination.verdict(self.here, self.iterations):
             return stop

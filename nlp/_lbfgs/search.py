@@ -43,7 +43,8 @@ class Search:
     def restart(self, here: Iterate, radius: float) -> None:
         """Begin again from steepest descent, with a first step of the given length."""
         self.radius = radius
-        self._fresh = True
+        #: Whether the model has yet to see any curvature.
+        self.fresh = True
         self.model.restart(here.g, math.sqrt(here.g @ here.g) / radius or 1.0)
 
     def noise(self, here: Iterate) -> float:
@@ -58,7 +59,7 @@ class Search:
         if there is None and self.noise(here) > 2 * noise:
             self.radius = radius
             there = self._shrink_until_accepted(here)
-        if there is None and not self._fresh:
+        if there is None and not self.fresh:
             self.restarts += 1
             self.restart(here, max(self.length, 1e-8 * math.sqrt(here.x @ here.x)))
             there = self._shrink_until_accepted(here)
@@ -116,9 +117,9 @@ class Search:
     def _extend(self, here: Iterate, trial: Trial, s: Vector, slope: float) -> Trial:
         """Go on along s while f falls almost linearly. BFGS learns nothing there, and would crawl."""
         decrease = here.decrease_to(trial)
-        worthwhile = _FAR_AT_FIRST if self._fresh else _FAR
+        worthwhile = _FAR_AT_FIRST if self.fresh else _FAR
         while (factor := _best_multiple(self.stretch * slope, decrease)) > worthwhile:
-            stretch = self.stretch * min(factor, 100.0 if self._fresh and factor < 1e8 else 10.0)
+            stretch = self.stretch * min(factor, 100.0 if self.fresh and factor < 1e8 else 10.0)
             if trial.f < BOTTOMLESS or stretch > 1e4:
                 break
             further = self._evaluate(here.x + stretch * s)
@@ -140,10 +141,10 @@ class Search:
         else:
             curved = self.model.advance(s, there.g, step)
         self.skipped += not curved
-        if self._fresh and not curved:
+        if self.fresh and not curved:
             self.restart(there, 2 * self.length)
         else:
-            self._fresh = False
+            self.fresh = False
         self.radius = step.norm if ratio < _GOOD else max(self.radius, _GROW * step.norm)
 
 

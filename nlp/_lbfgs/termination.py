@@ -27,11 +27,22 @@ class Termination:
         #: The unit of the gradient. Ipopt's grows with the first gradient without limit, and so can accept
         #: a poor point; ours also falls below 1, so that an objective in tiny units is still minimised.
         self.unit = self._ipopt_unit = 1.0
-        if options.nlp_scaling_method not in ("none", "user-scaling"):
+        self._automatic = options.nlp_scaling_method not in ("none", "user-scaling")
+        self._curvature = 0.0
+        if self._automatic:
             self._ipopt_unit = max(1.0, first.error / _NATURAL_SIZE)
             self.unit = min(self._ipopt_unit, _NATURAL_SIZE)
             if 0 < first.error < 1:
                 self.unit = min(1.0, max(first.error, _variation(space, first)))
+        self._first_unit = self.unit
+
+    def note_curvature(self, curvature: float, here: Iterate) -> None:
+        """A far-off start has a large gradient even in tiny units. The curvature gives those away."""
+        self._curvature = max(self._curvature, curvature)
+        if self._automatic and self._curvature < self._first_unit:
+            self.unit = min(self._first_unit, self._curvature * max(1.0, largest(here.x)))
+        else:
+            self.unit = self._first_unit
 
     def _uncertainty(self, here: Iterate) -> float:
         """The error of a gradient by finite differences, which is proportional to the values differenced."""

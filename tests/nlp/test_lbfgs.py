@@ -81,6 +81,8 @@ def test_units(unit):
     f, gradient = distance_to(np.array([1.0, 2.0]))
     assert_solved(solve(lambda x: unit * f(x), lambda x: unit * gradient(x), [0, 0]), [1, 2], 1e-8)
     assert_solved(solve(lambda x: unit * rosen(x), lambda x: unit * rosen_der(x), [-1.2, 1]), [1, 1], 1e-5)
+    d = unit * np.linspace(1, 9, 30)
+    assert_solved(solve(lambda x: d @ x**2, lambda x: 2 * d * x, np.full(30, 1e7)), 0, 1e-7)
     on_a_line = solve(lambda x: unit * f(x), lambda x: unit * gradient(x), [5, -4], [[1.0, 1.0]], [1])
     assert_solved(on_a_line, [0, 1], 1e-8)
 
