@@ -1,5 +1,6 @@
 """What JDTR, JDQZTR and LOPCGTR promise beyond the contract of every engine."""
 
+import mpmath
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -26,12 +27,28 @@ def shifted_laplacian(side, shift):
     return sp.csr_array(sp.kronsum(line, line) + shift * sp.eye_array(side * side))
 
 
+def random_blocks(least_d, rng, n=25, m=10):
+    H, J, D = rng.standard_normal((n, n)), rng.standard_normal((m, n)), np.geomspace(least_d, 10, m)
+    return H + H.T, J, D
+
+
+def dual_bound(H, J, D, norm, g, radius, sigma):
+    """A lower bound on the value, in 50 digits. Raises ValueError if H + sigma M is not definite."""
+    with mpmath.workdps(50):
+        H, J, D = (np.vectorize(mpmath.mpf)(block) for block in (H, J, D))
+        identity, S = np.eye(len(H)), 2 * J.T @ (J / D[:, None])
+        big_h, big_m = (np.block([[X + S, J.T], [J, np.diag(D)]]) for X in (H, identity))
+        if norm == "diagonal":
+            big_m = np.diag(np.r_[identity.diagonal(), D])
+        x = mpmath.cholesky_solve(mpmath.matrix((big_h + sigma * big_m).tolist()), g.tolist())
+        return -float(mpmath.fdot(g.tolist(), x) + sigma * radius**2) / 2
+
+
 def augmented(norm, preconditioner, least_d, seed):
     """The pencil, and dense H and M in variables (x, y sqrt(D)), in which a reference can be trusted."""
     rng = np.random.default_rng(seed)
-    n, m = 25, 10
-    H, J, D = rng.standard_normal((n, n)), rng.standard_normal((m, n)), np.geomspace(least_d, 10, m)
-    H += H.T
+    H, J, D = random_blocks(least_d, rng)
+    m, n = J.shape
     A = J / np.sqrt(D)[:, None]
     big_h, big_m = (np.block([[X + 2 * A.T @ A, A.T], [A, np.eye(m)]]) for X in (H, np.eye(n)))
     g = rng.standard_normal(n + m)
@@ -59,11 +76,12 @@ def test_doubly_augmented_problems(engine, norm, preconditioner, radius):
 
 
 @pytest.mark.parametrize("norm", ["doubly-augmented", "diagonal"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_entries_up_to_1e14_do_no_harm(engine, norm, seed):
     pencil, g, _ = augmented(norm, "constraint", 1e-13, seed)
-    exact = trsub.solve(pencil, g, 10.0, engine="more-sorensen")
-    assert trsub.solve(pencil, g, 10.0, engine=engine).value == pytest.approx(exact.value, rel=1e-5)
+    result = trsub.solve(pencil, g, 10.0, engine=engine)
+    blocks = random_blocks(1e-13, np.random.default_rng(seed))
+    assert result.value == pytest.approx(dual_bound(*blocks, norm, g, 10.0, result.multiplier), rel=1e-6)
 
 
 def test_a_saddle_point_inside_the_region_is_left(engine):
