@@ -28,7 +28,7 @@ def self_scaled_bfgs(B: Matrix, s: Vector, y: Vector) -> None:
     sy, sBs = float(s @ y), float(s @ Bs)
     if not sBs > 0:
         return
-    if 0 < sy < sBs:
+    if 0 < sy < sBs or not y.any():
         scale = max(sy / sBs, _LEAST_SCALE)
         B *= scale
         Bs, sBs = scale * Bs, scale * sBs

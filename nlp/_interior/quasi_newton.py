@@ -45,12 +45,19 @@ class QuasiNewton(Curvature, ABC):
         with np.errstate(all="ignore"):
             # Over a shorter step, y is mostly the error of the gradients.
             shortest = 10 * self._gradient_error
-            if (np.abs(s) > shortest * np.abs(merit.current.p[:n])).any() and 0 < s @ s + y @ y < math.inf:
-                self._update(s, y)
+            if (np.abs(s) > shortest * np.abs(merit.current.p[:n])).any():
+                if 0 < s @ s + y @ y < math.inf:
+                    self._update(s, y)
+            elif s.any() and y @ y < 0.01 * (before @ before):
+                self._soften()
         return True
 
     @abstractmethod
     def _update(self, s: Vector, y: Vector) -> None: ...
+
+    @abstractmethod
+    def _soften(self) -> None:
+        """Lower the curvature, which made a step too short to learn from and left the gradient as it was."""
 
 
 class LimitedMemory(QuasiNewton):
@@ -73,9 +80,21 @@ class LimitedMemory(QuasiNewton):
         if (curvature := float(s @ y / (s @ s))) > 0:
             # The curvature along s itself would make SR1's first denominator zero.
             delta = curvature if self._kind == "bfgs" else curvature / 2
-        matrix.delta = min(max(delta, _LEAST_DELTA), _MOST_DELTA)
+        else:
+            delta = min(delta, max(math.sqrt(y @ y / (s @ s)), delta / 10))
+        self._set_delta(delta)
         columns, weights = matrix.low_rank()
         self._term = LowRank(matrix.combine(columns), weights) if weights.size else None
+
+    def _soften(self) -> None:
+        self._matrix.clear()
+        self._term = None
+        self._set_delta(self._matrix.delta / 10)
+
+    def _set_delta(self, delta: float) -> None:
+        """Steps must be able to keep pace with x, or an unbounded problem would never show itself."""
+        least = _LEAST_DELTA / float(np.abs(self.merit.current.p[: self.n]).max(initial=1.0))
+        self._matrix.delta = min(max(delta, least), _MOST_DELTA)
 
     def load(self) -> None:
         self.merit.form.set_h_diagonal(self._matrix.delta)
@@ -119,6 +138,9 @@ class Dense(QuasiNewton):
             self._bfgs = np.eye(self.n) * min(max(abs(float(s @ y / (s @ s))), 1e-3), _MOST_DELTA)
         self_scaled_bfgs(self._bfgs, s, y)
 
+    def _soften(self) -> None:
+        self._bfgs = (np.eye(self.n) if self._bfgs is None else self._bfgs) / 10
+
     def load(self) -> None:
         merit, form, values = self.merit, self.merit.form, self.pencil.blocks.h_values
         if self._separate.updates and self.pencil.can_factor:
@@ -128,6 +150,8 @@ class Dense(QuasiNewton):
             self.pencil.refresh()
             if self.pencil.factor(0.0) is not None:
                 return
+            if self._bfgs is None and values.any():  # After a restart.
+                self._bfgs = np.eye(self.n) * np.abs(values).max()
         values[:] = self.rows == self.cols if self._bfgs is None else self._bfgs[self.rows, self.cols]
 
 
