@@ -78,8 +78,6 @@ class AugmentedPencil(Pencil):
     """
 
     held_factor: ReducedFactor | None
-    #: A factor had too few negative pivots, which only a D lost in the rounding of dependent rows can cause.
-    lost_rank = False
 
     def __init__(
         self,
@@ -128,7 +126,7 @@ class AugmentedPencil(Pencil):
     def refresh(self) -> None:
         """Forget the factors after a change of values."""
         self.held_factor = self._metric = self._preconditioner = None
-        self.indefinite_up_to, self.lost_rank = -math.inf, False
+        self.indefinite_up_to = -math.inf
 
     # Products
 
@@ -210,8 +208,6 @@ class AugmentedPencil(Pencil):
         ldl.checkpoint = self._checkpoint
         inertia = ldl.factor(values, stop_early)
         self.count_fallbacks()
-        if sum(inertia) == self.blocks.n + self.blocks.m and inertia.negative < self.blocks.m:
-            self.lost_rank = True
         return inertia.positive == self.blocks.n and inertia.negative == self.blocks.m
 
     def _factor(self, sigma: float) -> ReducedFactor | None:

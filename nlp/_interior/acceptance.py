@@ -39,11 +39,11 @@ class Filter:
         self.entries.append((point.violation, point.objective, point.log_barrier))
         del self.entries[:-FILTER_LENGTH]
 
-    def admits(self, point: Iterate) -> bool:
+    def admits(self, point: Iterate, rounding: float) -> bool:
         violation, scale, tau = point.violation, self.state.form.obj_scale, self.state.merit.tau
         for old, objective, logs in self.entries:
             if violation > (1 - 1e-5) * old and (
-                scale * (point.objective - objective) + tau * (point.log_barrier - logs) > -1e-8 * old
+                scale * (point.objective - objective) + tau * (point.log_barrier - logs) > rounding - 1e-8 * old
             ):
                 return False
         return violation <= self.ceiling
@@ -67,7 +67,7 @@ class Acceptance:
         merit, point = self.merit, self.merit.current
         self.curvature = merit.curvature + extra_curvature
         size = abs(merit.f_weight * self.state.form.obj_scale * point.objective)
-        self.rounding = ROUNDING * (size + merit.tau * point.w.size) + 1e-300
+        self.rounding = ROUNDING * (size + merit.tau * point.w.size + T('yround', 1.0) * merit.y_norm) + 1e-300
 
     def newton(self, alpha: float) -> bool:
         if self.has_rows and not self.state.alg_mod and self._linear_enough(alpha) and self._filtered(alpha):
@@ -81,7 +81,7 @@ class Acceptance:
             self._linear_enough(alpha)
             and self._flexible_decrease(alpha) > 0
             and self.ratio > LEAST_RATIO
-            and self.filter.admits(self.merit.trial)
+            and self.filter.admits(self.merit.trial, self.rounding)
         )
 
     def last_resort(self, alpha: float) -> bool:
@@ -103,7 +103,7 @@ class Acceptance:
     def _filtered(self, alpha: float) -> bool:
         merit = self.merit
         old, new = merit.current.violation, merit.trial.violation
-        if not self.filter.admits(merit.trial):
+        if not self.filter.admits(merit.trial, self.rounding):
             return False
         slope, change = min(-merit.slope, 1e100), merit.phi_change - self.rounding
         self.for_feasibility = not (old <= self.filter.small and slope > 0 and alpha * slope**2.3 > old**1.1)

@@ -26,7 +26,7 @@ class DefaultRules:
     def __init__(self, state: State, termination: Termination) -> None:
         self.state, self.merit, self.termination = state, state.merit, termination
         self.schedule = Schedule(state, termination)
-        self.poor_steps = self.stalls = 0
+        self.poor_steps = self.stalls = self.afresh = 0
         self.convex = self.warm = False
         self.best_error, self.idle, self.patience = float('inf'), 0, T('patience', 1e9)
 
@@ -69,24 +69,18 @@ class DefaultRules:
         self.idle += 1
         if self.idle > self.patience and state.form.blocks.size > state.model.n:
             self._start_afresh()
-        self.schedule.update(stalled)
+        self.schedule.update(stalled, self.search.trusted)
         trial = self.search.trial
         if trial.has_rows and (self.search.trusted or trial.inconsistent):
             # Such a step's multipliers reflect sigma or muP more than the problem.
             self.merit.linearize()
-            if self.merit.largest_y > T("purge", 1e300) * max(1.0, state.form.largest_gradient):
-                self.merit.current.y.fill(0.0)
+            if T("purge", 1):
+                self.schedule.limit_multipliers(self.merit.current.y)
                 self.merit.measure()
             state.fit_row_multipliers()
             self.merit.measure()
+            self.schedule.limit_multipliers(self.merit.y_estimate)
             state.load_hessian()
-            if state.pencil.lost_rank and T("strong", 1e3) > 1 and self.schedule.strengthen():
-                self.merit.current.y.fill(0.0)
-                self.merit.measure()
-                self.merit.linearize()
-                state.fit_row_multipliers()
-                self.merit.measure()
-                state.load_hessian()
         else:
             state.linearize()
 
@@ -126,7 +120,7 @@ class DefaultRules:
         while not self.search.step():
             self._recover()
             if not state.alg_mod:
-                self.schedule.update(False)
+                self.schedule.update(False, False)
             state.linearize()
         trial = self.search.trial
         self.convex = (
@@ -150,6 +144,9 @@ class DefaultRules:
             self.restoration.give_up()
         elif self.termination.acceptable():
             raise Stop(Status.ACCEPTABLE)
+        elif self.termination.feasible() and self.afresh < T('afresh', 0) and self.state.form.blocks.size > self.state.model.n:
+            self.afresh += 1
+            self._start_afresh()
         elif self.termination.feasible():
             raise Stop(Status.STEP_TOO_SMALL)
         else:

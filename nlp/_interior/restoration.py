@@ -27,6 +27,10 @@ STATIONARY = 1e-7
 #: seeded point this far from it, relatively.
 RESTART_SCATTER = (0.0, 0.3)
 RESTART_PUSH = 0.1
+#: So is it after this many iterations that gain less than a tenth.
+MOST_IDLE = 20
+#: muB over tau. With f gone, nothing else keeps the barrier from pushing a variable to infinity.
+DUAL_SHIFT = 1e-3
 
 
 class Restoration:
@@ -45,8 +49,8 @@ class Restoration:
         merit.tau = 0.1 * merit.muP / math.sqrt(max(1, point.w.size))
         point.y.fill(0.0)
         merit.refresh_row_estimates()
-        merit.reshift(0.0, 0.0)
         merit.centre_bound_multipliers(1e3)
+        merit.reshift(merit.theta_s, DUAL_SHIFT * merit.tau)
         self._switch(1)
 
     def _leave(self) -> None:
@@ -73,7 +77,7 @@ class Restoration:
         if violation < 0.9 * self.mark:
             self.mark, self.idle = violation, 0
         self.idle += 1
-        if self.idle > T("ridle", 30) and self._start_elsewhere():
+        if self.idle > MOST_IDLE and self._start_elsewhere():
             return
         error = max(state.inf_du, merit.perturbed_residual() / merit.muP)
         gap, tau, size = merit.gap_error / violation, merit.tau / violation, violation / merit.muP
@@ -84,6 +88,7 @@ class Restoration:
                 return
         if stalled or max(error, gap - tau) <= 10 * tau:
             merit.tau = violation * max(min(0.2 * tau, tau**1.5), 0.01 * STATIONARY * size)
+            merit.reshift(min(merit.theta_s, DUAL_SHIFT * merit.tau), DUAL_SHIFT * merit.tau)
 
     def give_up(self) -> None:
         """Start again elsewhere if that may help, and otherwise raise the verdict."""

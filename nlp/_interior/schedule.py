@@ -6,6 +6,7 @@ any other, tau stays put (F) until the perturbed conditions hold to a multiple o
 
 from __future__ import annotations
 
+from linalg._types import Vector
 from nlp._interior.state import State
 from nlp._interior.termination import Termination
 from nlp._interior.tuning import T
@@ -25,7 +26,6 @@ class Schedule:
         self.has_bounds = state.form.blocks.bounds > 0
         self.most_tau = max(T("taumax", 10.0), state.options.mu_init)
         self.shift = T("shift", 1e-6)
-        self.least_penalty = LEAST_PENALTY
         self.reset()
 
     def reset(self) -> None:
@@ -35,20 +35,27 @@ class Schedule:
         self.free, self.tau_floor = False, 0.0
         self.penalty_limit = FIRST_PENALTY
         self.stepped = False
+        self.least_penalty, self.estimate_limit = T("floor", 1e-12), T("yclip", 1e2)
+        self.last_y = 0.0
 
-    def update(self, stalled: bool) -> None:
+    def update(self, stalled: bool, trusted: bool) -> None:
         state, merit, error = self.state, self.merit, self.state.error
         least = self.termination.least_tau()
         self._class_iterate(least)
         if not self.has_bounds:
             merit.tau = least
-        elif not self.free or state.regularization_size:
+        elif trusted or not self.free:
             self._lower_tau(least, stalled)
+        if self.has_bounds and merit.largest_y > T("grow", 1.5) * self.last_y and merit.largest_y > T("Y", 1e3) * max(1.0, state.form.largest_gradient):
+            merit.tau = max(min(merit.tau, T("K", 10.0) * state.inf_pr), T("cutby", 0.1) * merit.tau, least)
+            self.cap = merit.tau
+        self.last_y = merit.largest_y
         # A tau far below the error would pin the iterates to the bounds that they have met so far.
         self.tau_floor = max(least, min(merit.tau, T("safe", 1e-5) * min(error, 1.0) ** 2))
         scale = max(min(merit.tau, error) if self.has_bounds else error, least)
         self._set_penalty(scale)
         merit.refresh_row_estimates()
+        self.limit_multipliers(merit.y_estimate)
         merit.reshift(self.shift * scale, self.shift * scale)
         self.stepped = True
 
@@ -71,20 +78,18 @@ class Schedule:
             state.kind, stalled = "M", False
 
     def _set_penalty(self, scale: float) -> None:
-        """A step leaves r = -muP dy, so muP must fall when that is what keeps r from zero."""
+        """A step leaves r = muP (yE - y), so muP falls, and then yE is freed, when that keeps r from zero."""
         state, merit = self.state, self.merit
         violation = state.inf_pr
         if self.stepped and violation > 0.1 * self.termination.tol and merit.perturbed_residual() < violation / 2:
             self.penalty_limit = min(self.penalty_limit, merit.muP) / 10
-        muP = min(self.penalty_limit, max(0.01 * scale, USUAL_PENALTY))
-        # Multipliers grow without limit where the bounds leave no interior, and so does each dy.
-        muP = min(muP, T("ykappa", 1e-8) / min(max(1.0, merit.largest_y), 1e10) ** T("ypow", 2))
-        self.least_penalty = max(T('decay', 0.3) * self.least_penalty, LEAST_PENALTY)
-        merit.muP = max(muP, self.least_penalty)
+            if merit.muP <= self.least_penalty and violation > T("vt", 1.0) * merit.tau:
+                self.least_penalty = max(self.least_penalty / 10, LEAST_PENALTY)
+                self.estimate_limit *= T("free", 100)
+        muP = min(self.penalty_limit, T("ykappa", 1e-8) / min(max(1.0, merit.largest_y), 1e10) ** T("ypow", 2))
+        merit.muP = max(min(muP, max(0.01 * scale, USUAL_PENALTY)), self.least_penalty)
 
-    def strengthen(self) -> bool:
-        """Raise a muP that rounding has swallowed, and keep it up. False if it is large already."""
-        if self.merit.muP >= FIRST_PENALTY:
-            return False
-        self.least_penalty = self.merit.muP = min(T("strong", 1e3) * self.merit.muP, FIRST_PENALTY)
-        return True
+    def limit_multipliers(self, values: Vector) -> None:
+        limit = self.estimate_limit * max(1.0, self.state.form.largest_gradient)
+        if self.merit.largest_y > limit:
+            values.clip(-limit, limit, out=values)

@@ -51,7 +51,7 @@ class Search:
         state, merit, alpha = self.state, self.merit, self.trial.alpha
         gain = -(merit.slope - merit.y_slope + 0.5 * alpha * self.tests.curvature)
         slope = abs(gain) / max(self.length, 1e-100)
-        self.drifting = found and not state.alg_mod and slope < T("drift", 0.0) * state.options.tol * min(1.0, state.unit) and 100 * slope < state.inf_du and self.length > 1e-6 and state.inf_pr < 1e-4
+        self.drifting = found and not state.alg_mod and slope < state.options.tol * min(1.0, state.unit) and 100 * slope < state.inf_du and self.length > 1e-6 and state.inf_pr < 1e-4
         if self.drifting:
             self.radius = min(self.radius, T("driftby", 0.1) * alpha * self.length)
             state.kind += "d"
@@ -65,20 +65,13 @@ class Search:
             return self._trust_region_step(newton_first=not self.nonconvex)
         # The engine finds an interior step by itself, so a dear factor that is all but sure to fail can wait.
         skip = self.nonconvex and self.pencil.factor_cost() * self.pencil.size > DEAR
-        if not skip and (factor := self._convex_factor()) is not None:
+        if not skip and (factor := self.pencil.factor(0.0)) is not None:
             self.nonconvex, self.state.regularization_size = False, 0.0
             if self._newton_step(factor):
                 return True
         return self._trust_region_step(newton_first=False)
 
     # Newton steps
-
-    def _convex_factor(self) -> ReducedFactor | None:
-        while (factor := self.pencil.factor(0.0)) is None:
-            if not (self.pencil.lost_rank and T("strong", 1e3) > 1 and self.schedule.strengthen()):
-                break
-            self.state.linearize()
-        return factor
 
     def _newton_step(self, factor: ReducedFactor) -> bool:
         merit, schedule = self.merit, self.schedule
@@ -149,6 +142,8 @@ class Search:
         state, trial, tests = self.state, self.trial, self.tests
         if not state.uses_factors:
             state.engine.settings.tolerance = max(min(1e-2 * state.error, 1e-4), 1e-10)
+        if not self.drifting:
+            self.radius = max(self.radius, T('rfloor', 0.0) * min(1.0, state.error))
         centre, normal = self._prepare()
         if newton_first:
             answer = state.engine.solve(NEWTON_REACH * self.radius)
@@ -161,7 +156,7 @@ class Search:
             # A smaller radius cannot mend a step that is mostly normal.
             last = attempt == MOST_RADII or self.merit.length(answer.step) < 0.5 * normal
             test, backtracks = (tests.last_resort, LAST_BACKTRACKS) if last else (tests.trust_region, TRUST_BACKTRACKS)
-            if trial.follow(self._joined(centre, answer), test, backtracks, extend=T('text', 0) and not trial.has_rows):
+            if trial.follow(self._joined(centre, answer), test, backtracks, extend=not trial.has_rows):
                 self._resize(max(answer.norm, normal))
                 self.length = max(self.merit.length(answer.step), normal)
                 self.trusted, self.nonconvex = True, tests.curvature < 0 < answer.multiplier

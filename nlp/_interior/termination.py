@@ -6,6 +6,7 @@ import math
 
 from nlp._interior.form import Iterate
 from nlp._interior.state import State
+from nlp._interior.tuning import T
 from nlp._status import Status
 
 #: The unscaled first-order error, relative to the terms that make it up, may be this many times tol, or
@@ -13,6 +14,8 @@ from nlp._status import Status
 OPTIMAL_ALLOWANCE, ACCEPTABLE_ALLOWANCE = 100, 5
 #: The centring term may fall this far below the gap that is asked for, so that the last step is a long one.
 TAU_MARGIN = 1e-3
+#: A feasible objective this many times its first size, or its first gradient's, is unbounded.
+HOPELESS_OBJECTIVE = -1e30
 
 
 class Termination:
@@ -20,7 +23,7 @@ class Termination:
         self.state, options = state, state.options
         self.tol = max(options.tol, state.model.derivative_error)
         self.acceptable_tol = max(options.acceptable_tol, 10 * self.tol)
-        self._acceptable_run = 0
+        self._acceptable_run, self._first_size = 0, 0.0
         self._unscaled_gap = options.compl_inf_tol
         self._last_objective = self._objective = math.inf
         self._best: Iterate | None = None
@@ -39,10 +42,12 @@ class Termination:
 
     def _holds_unscaled(self, relative: float, dual: float, gap: float) -> bool:
         state, merit, scale = self.state, self.state.merit, abs(self.state.form.obj_scale)
-        if merit.dual_error > dual * scale or merit.gap_error > gap * scale:
+        noise = state.model.derivative_error * state.form.largest_gradient
+        if merit.dual_error > max(dual * scale, 10 * noise) or merit.gap_error > gap * scale:
             return False
         error, size = state.form.user_optimality(merit.current, 1.0)
-        allowed = relative * max(size, state.unit)
+        gradient = max(state.form.largest_gradient, state.unit)
+        allowed = relative * min(max(size, gradient), T('excuse', 1e3) * gradient)
         if error > allowed:
             self._unscaled_gap = min(self._unscaled_gap, allowed / scale)
         return error <= allowed
@@ -79,12 +84,18 @@ class Termination:
 
     def unbounded(self) -> bool:
         state = self.state
-        return state.form.largest_x(state.merit.current) > state.options.diverging_iterates_tol
+        if state.form.largest_x(state.merit.current) > state.options.diverging_iterates_tol:
+            return True
+        # Rounding can halt x short of its limit.
+        objective = state.obj_value if state.form.obj_scale > 0 else -state.obj_value
+        return objective < HOPELESS_OBJECTIVE * max(1.0, self._first_size) and self.feasible()
 
     def remember(self) -> None:
         """Keep the current point, unless the one kept is better in both objective and feasibility."""
         state = self.state
         self._last_objective, self._objective = self._objective, state.obj_value
+        if state.iter_count == 0:
+            self._first_size = max(abs(state.obj_value), state.form.largest_gradient / abs(state.form.obj_scale))
         violation = max(state.inf_pr, state.options.constr_viol_tol)
         objective = state.obj_value if state.form.obj_scale > 0 else -state.obj_value
         if violation < self._best_violation or objective <= self._best_objective:

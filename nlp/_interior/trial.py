@@ -44,8 +44,11 @@ class Trial:
         self.fraction = max(LEAST_BOUNDARY_FRACTION, 1 - max(min(merit.tau, state.error), 1e-14))
         self.alpha, dual_alpha = merit.longest_steps(step, self.fraction)
         violation = merit.current.violation
-        self.negligible = merit.relative_step < ROUNDING
-        self.inconsistent = 2 * merit.r_slope + merit.r_curvature > -0.75 * violation * violation
+        self.negligible = merit.relative_step < T('neg', 1) * ROUNDING
+        self.inconsistent = (
+            violation > max(10 * merit.muP * merit.y_norm, T("incv", 1e-10))
+            and 2 * merit.r_slope + merit.r_curvature > -0.75 * violation * violation
+        )
         for attempt in range(backtracks + 1):
             if attempt:
                 self.alpha *= 0.5
