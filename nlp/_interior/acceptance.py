@@ -12,7 +12,6 @@ import math
 
 from nlp._interior.form import Iterate
 from nlp._interior.state import State
-from nlp._interior.tuning import T
 
 ROUNDING = 10 * math.ulp(1.0)
 #: The share of the predicted decrease that is required: of a Newton step, and of a trust-region step.
@@ -67,7 +66,7 @@ class Acceptance:
         merit, point = self.merit, self.merit.current
         self.curvature = merit.curvature + extra_curvature
         size = abs(merit.f_weight * self.state.form.obj_scale * point.objective)
-        self.rounding = ROUNDING * (size + merit.tau * point.w.size + T('yround', 1.0) * merit.y_norm) + 1e-300
+        self.rounding = ROUNDING * (size + merit.tau * point.w.size + merit.y_norm) + 1e-300
 
     def newton(self, alpha: float) -> bool:
         if self.has_rows and not self.state.alg_mod and self._linear_enough(alpha) and self._filtered(alpha):
@@ -106,7 +105,7 @@ class Acceptance:
         if not self.filter.admits(merit.trial, self.rounding):
             return False
         slope, change = min(-merit.slope, 1e100), merit.phi_change - self.rounding
-        self.for_feasibility = not (old <= self.filter.small and slope > 0 and alpha * slope**2.3 > old**1.1)
+        self.for_feasibility = not (old <= self.filter.small and slope > 0 and alpha * slope**2.3 > old * old**0.1)
         if self.for_feasibility:
             return new <= (1 - 1e-5) * old or change <= -1e-8 * old
         return change <= -ARMIJO * alpha * slope

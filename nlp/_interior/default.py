@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from nlp._interior import scaling, starting
 from nlp._interior.restoration import Restoration
-from nlp._interior.schedule import USUAL_PENALTY, Schedule
+from nlp._interior.schedule import FINAL_PENALTY, Schedule
 from nlp._interior.search import Search
 from nlp._interior.state import State
 from nlp._interior.termination import Termination
-from nlp._interior.tuning import T
 from nlp._model import Start
 from nlp._status import Status, Stop
 
@@ -16,8 +15,12 @@ from nlp._status import Status, Stop
 #: linearised rows, and leave the violation much as it was.
 MOST_POOR_STEPS = 5
 SHORT_STEP, LITTLE_GAIN = 0.02, 0.98
-#: Steps in a row that change nothing, before the method gives up.
+#: Steps in a row that change nothing, before the method takes itself to be stuck.
 MOST_STALLS = 12
+#: Stuck at a feasible point, it takes new multipliers this many times, from this far inside the bounds.
+MOST_RECENTRINGS, RECENTRING_TAU = 2, 1e-3
+#: A warm start's tau over its squared error.
+WARM_TAU = 1e-2
 #: After a Newton step this small, from gaps this small, its factor still vouches for the curvature.
 SETTLED_STEP, SETTLED_GAP = 1e-4, 1e-6
 
@@ -26,13 +29,13 @@ class DefaultRules:
     def __init__(self, state: State, termination: Termination) -> None:
         self.state, self.merit, self.termination = state, state.merit, termination
         self.schedule = Schedule(state, termination)
-        self.poor_steps = self.stalls = self.afresh = 0
+        self.poor_steps = self.stalls = self.recentrings = 0
         self.convex = self.warm = False
-        self.best_error, self.idle, self.patience = float('inf'), 0, T('patience', 1e9)
 
     def begin(self, start: Start) -> None:
         state, merit, options = self.state, self.merit, self.state.options
-        self.warm = starting.is_warm(start)
+        # With every variable fixed there is nothing for a barrier to do.
+        self.warm = starting.is_warm(start) or len(state.form.fixed) == state.model.n
         push, fraction = (starting.WARM_PUSH,) * 2 if self.warm else (options.bound_push, options.bound_frac)
         starting.evaluate_start(state, start, push, fraction)
         scaling.apply_given(state)
@@ -49,125 +52,109 @@ class DefaultRules:
         self.restoration = Restoration(state, self.termination, self.search, start)
 
     def update_parameters(self) -> None:
-        state, stalled = self.state, self.stalls > 0
+        state, search, stalled = self.state, self.search, self.stalls > 0
         state.kind = ""
-        if self.warm and state.iter_count == 0:
+        if self.warm:
             self._settle_warm_start()
         if state.alg_mod:
             self.restoration.update(stalled)
-            self.schedule.reset()
         elif self.poor_steps >= MOST_POOR_STEPS:
             self._restore()
         if state.alg_mod:
             state.linearize()
             return
         if scaling.follow_growth(state):
-            self.schedule.reset()
-            self.search.tests.filter.entries.clear()
-        if state.error < 0.5 * self.best_error:
-            self.best_error, self.idle = state.error, 0
-        self.idle += 1
-        if self.idle > self.patience and state.form.blocks.size > state.model.n:
-            self._start_afresh()
-        self.schedule.update(stalled, self.search.trusted)
-        trial = self.search.trial
-        if trial.has_rows and (self.search.trusted or trial.inconsistent):
-            # Such a step's multipliers reflect sigma or muP more than the problem.
-            self.merit.linearize()
-            if T("purge", 1):
-                self.schedule.limit_multipliers(self.merit.current.y)
-                self.merit.measure()
-            state.fit_row_multipliers()
-            self.merit.measure()
-            self.schedule.limit_multipliers(self.merit.y_estimate)
-            state.load_hessian()
+            self._forget()
+        self.schedule.update(stalled, search.trusted)
+        if search.trial.has_rows and (search.trusted or search.trial.inconsistent):
+            self._refit_multipliers()
         else:
             state.linearize()
 
-    def _start_afresh(self) -> None:
-        state, merit, form = self.state, self.merit, self.state.form
-        point, push = merit.current, T("apush", 1e-3)
-        self.best_error, self.idle, self.patience = float("inf"), 0, 2 * self.patience
-        merit.trial.assign(point)
-        form.place_x(point, point.p[: state.model.n].copy(), push, push)
-        if not (form.evaluate(point) and form.differentiate(point)):
-            point.assign(merit.trial)
-            form.differentiate(point)
-            return
-        form.place_slacks(point, push, push)
-        merit.tau = T("atau", 1e-3)
-        merit.centre_bound_multipliers(1e3)
-        starting.cold_row_multipliers(state)
-        state.curvature.restart()
-        state.loaded = False
-        state.measure()
+    def _forget(self) -> None:
         self.schedule.reset()
-        self.schedule.errors.append(T("aerr", 10.0) * merit.tau)
-        self.search.reset()
         self.search.tests.filter.entries.clear()
 
     def _settle_warm_start(self) -> None:
         """A warm start that is not a solution gets a centring term to match its error."""
-        state = self.state
-        tau = T("wk", 1e-2) * min(state.error, 1.0) ** T("wp", 2)
-        self.merit.tau = max(min(tau, state.options.mu_init), self.termination.least_tau())
+        state, self.warm = self.state, False
+        tau = min(WARM_TAU * min(state.error, 1.0) ** 2, state.options.mu_init)
+        self.merit.tau = max(tau, self.termination.least_tau())
         if self.schedule.has_bounds:
             starting.centre_warm_start(state, self.merit.tau)
 
+    def _refit_multipliers(self) -> None:
+        """The last step's y reflects sigma or muP more than the problem, and would spoil the Hessian."""
+        merit = self.merit
+        merit.linearize()
+        self.schedule.limit_multipliers(merit.current.y)
+        merit.measure()
+        self.state.fit_row_multipliers()
+        merit.measure()
+        self.schedule.limit_multipliers(merit.y_estimate)
+        self.state.load_hessian()
+
     def step(self) -> None:
-        state, merit = self.state, self.merit
+        state, merit, trial = self.state, self.merit, self.search.trial
         violation, gap = merit.current.violation, merit.gap_error
-        while not self.search.step():
+        while self.stalls >= MOST_STALLS or not self.search.step():
             self._recover()
             if not state.alg_mod:
                 self.schedule.update(False, False)
             state.linearize()
-        trial = self.search.trial
         self.convex = (
-            state.uses_factors
-            and not (self.search.trusted or state.alg_mod)
-            and merit.step_size <= SETTLED_STEP
+            merit.step_size <= SETTLED_STEP
             and gap <= SETTLED_GAP
+            and state.uses_factors
+            and not (self.search.trusted or state.alg_mod)
         )
         self.stalls = self.stalls + 1 if trial.negligible else 0
         lagging = merit.current.violation > max(LITTLE_GAIN * violation, self.termination.tol)
         poor = lagging and not state.alg_mod and (trial.alpha < SHORT_STEP or trial.inconsistent)
         self.poor_steps = self.poor_steps + 1 if poor else 0
-        if self.stalls >= MOST_STALLS:
-            state.loaded = False
-            self._recover()
 
     def _recover(self) -> None:
-        """No step makes progress: seek feasibility if that is what is lacking, or else stop."""
+        """No step makes progress: seek feasibility if that is lacking, or start the multipliers again."""
         self.stalls = 0
         if self.state.alg_mod:
             self.restoration.give_up()
         elif self.termination.acceptable():
             raise Stop(Status.ACCEPTABLE)
-        elif self.termination.feasible() and self.afresh < T('afresh', 0) and self.state.form.blocks.size > self.state.model.n:
-            self.afresh += 1
-            self._start_afresh()
-        elif self.termination.feasible():
-            raise Stop(Status.STEP_TOO_SMALL)
-        else:
+        elif not self.termination.feasible():
             self._restore()
+        elif not self._recentre():
+            raise Stop(Status.STEP_TOO_SMALL)
 
     def _restore(self) -> None:
         self.poor_steps = self.stalls = 0
         self.restoration.enter()
         self.schedule.reset()
 
+    def _recentre(self) -> bool:
+        state, merit = self.state, self.merit
+        if self.recentrings == MOST_RECENTRINGS or not (self.schedule.has_bounds and state.model.m):
+            return False
+        self.recentrings += 1
+        if not starting.jump_to(state, merit.current.p[: state.model.n].copy(), RECENTRING_TAU):
+            return False
+        merit.tau = RECENTRING_TAU
+        starting.centred_multipliers(state)
+        self._forget()
+        self.schedule.errors.append(10 * RECENTRING_TAU)
+        self.search.reset()
+        return True
+
     def at_saddle(self) -> bool:
         state, merit = self.state, self.merit
         if self.convex or not state.curvature.exact:
             return False
         merit.refresh_row_estimates()
-        merit.muP = min(merit.muP or 1.0, USUAL_PENALTY)
+        merit.muP = min(merit.muP or 1.0, FINAL_PENALTY)
         merit.tau = min(merit.tau, max(merit.mean_gap, self.termination.least_tau()))
         state.linearize()
         return self.search.sees_negative_curvature(state.unit)
 
     def leave_saddle(self) -> bool:
-        self.schedule.reset()
         self.warm = False
+        self._forget()
         return self.search.escape()

@@ -15,7 +15,6 @@ from nlp._interior.infeasibility import infeasible
 from nlp._interior.search import Search
 from nlp._interior.state import State
 from nlp._interior.termination import Termination
-from nlp._interior.tuning import T
 from nlp._model import Start
 from nlp._status import Status, Stop
 
@@ -49,23 +48,17 @@ class Restoration:
         merit.tau = 0.1 * merit.muP / math.sqrt(max(1, point.w.size))
         point.y.fill(0.0)
         merit.refresh_row_estimates()
-        merit.centre_bound_multipliers(1e3)
+        merit.centre_bound_multipliers(starting.LARGEST_FITTED_MULTIPLIER)
         merit.reshift(merit.theta_s, DUAL_SHIFT * merit.tau)
-        self._switch(1)
-
-    def _leave(self) -> None:
-        merit = self.merit
-        merit.tau, merit.f_weight = self.outer_tau, 1.0
-        merit.centre_bound_multipliers(1e3)
-        starting.cold_row_multipliers(self.state)
-        self._switch(0)
-
-    def _switch(self, mode: int) -> None:
-        state = self.state
-        state.alg_mod, state.loaded, self.merit.f_weight = mode, False, 1.0 - mode
+        state.alg_mod, state.loaded, merit.f_weight = 1, False, 0.0
         state.curvature.restart()
         self.search.reset()
         state.measure()
+
+    def _leave(self) -> None:
+        self.state.alg_mod, self.merit.f_weight, self.merit.tau = 0, 1.0, self.outer_tau
+        starting.centred_multipliers(self.state)
+        self.search.reset()
 
     def update(self, stalled: bool) -> None:
         """Leave the phase, or lower tau, or find that the violation cannot be lessened."""
@@ -87,7 +80,7 @@ class Restoration:
                 self.give_up()
                 return
         if stalled or max(error, gap - tau) <= 10 * tau:
-            merit.tau = violation * max(min(0.2 * tau, tau**1.5), 0.01 * STATIONARY * size)
+            merit.tau = violation * max(tau * min(0.2, tau**0.5), 0.01 * STATIONARY * size)
             merit.reshift(min(merit.theta_s, DUAL_SHIFT * merit.tau), DUAL_SHIFT * merit.tau)
 
     def give_up(self) -> None:
@@ -97,9 +90,11 @@ class Restoration:
         if not self._start_elsewhere():
             assert self.least_violated is not None
             self.merit.current.assign(self.least_violated)
+            self.state.form.differentiate(self.merit.current)
             raise infeasible(self.state)
 
     def _start_elsewhere(self) -> bool:
+        """False if the rows are linear, when the least violation is global, or if no restart is left."""
         state, point = self.state, self.merit.current
         if self.least_violated is None or point.violation < self.least_violated.violation:
             self.least_violated = Iterate(state.form.blocks)
@@ -113,19 +108,14 @@ class Restoration:
         return False
 
     def _restart(self, scatter: float) -> bool:
-        state, form, point, x = self.state, self.state.form, self.merit.current, self.start.x
+        state, x = self.state, self.start.x
         noise = np.random.default_rng(self.restarts).standard_normal(x.size)
-        self.merit.trial.assign(point)
-        form.place_x(point, x + scatter * np.maximum(abs(x), 1) * noise, RESTART_PUSH, RESTART_PUSH)
-        if not (form.evaluate(point) and form.differentiate(point)):
-            point.assign(self.merit.trial)
-            form.differentiate(point)
+        if not starting.jump_to(state, x + scatter * np.maximum(abs(x), 1) * noise, RESTART_PUSH):
             return False
-        form.place_slacks(point, RESTART_PUSH, RESTART_PUSH)
         self.search.tests.filter.entries.clear()
         self.merit.tau = state.options.mu_init
         self.enter(ENOUGH_AFTER_RESTART)
         state.kind = "R"
-        if point.violation == 0:
+        if self.termination.feasible():
             self._leave()
         return True

@@ -14,12 +14,13 @@ from linalg._types import Vector
 from nlp._interior.schedule import Schedule
 from nlp._interior.state import State
 from nlp._interior.trial import Trial
-from nlp._interior.tuning import T
 from trsub._engine import Step
 
 #: Halvings of a Newton step, of a trust-region step before the radius shrinks, and of the last one.
 NEWTON_BACKTRACKS, TRUST_BACKTRACKS, LAST_BACKTRACKS = 3, 2, 40
 MOST_RADII, MOST_ESCAPE_RADII = 5, 20
+#: Rounding can make rejections drive the radius to nothing, so a step starts from this much, times the error.
+LEAST_RADIUS = 1e-6
 #: The normal step is cut to this many radii.
 LONGEST_NORMAL = 5.0
 #: An engine without factors is offered this many radii, to see whether Newton's step lies within.
@@ -41,26 +42,33 @@ class Search:
 
     def reset(self) -> None:
         self.radius = max(1.0, self.merit.length(self.merit.current.vector))
-        #: Whether the last step came from the trust region, and whether it followed negative curvature.
+        #: Of the last step: that it came from the trust region, followed negative curvature, or drifted.
         self.trusted = self.nonconvex = self.drifting = False
+        #: And its length, before any cut.
         self.length = 1.0
 
     def step(self) -> bool:
         """False if no step was found."""
-        found = self._step()
-        state, merit, alpha = self.state, self.merit, self.trial.alpha
-        gain = -(merit.slope - merit.y_slope + 0.5 * alpha * self.tests.curvature)
-        slope = abs(gain) / max(self.length, 1e-100)
-        self.drifting = found and not state.alg_mod and slope < state.options.tol * min(1.0, state.unit) and 100 * slope < state.inf_du and self.length > 1e-6 and state.inf_pr < 1e-4
+        self.state.ls_trials, self.trusted = 0, False
+        found = self._trust_region_step(newton_first=False) if self.drifting else self._best_step()
+        self.drifting = found and self._drifted()
         if self.drifting:
-            self.radius = min(self.radius, T("driftby", 0.1) * alpha * self.length)
-            state.kind += "d"
+            self.radius = min(self.radius, 0.1 * self.trial.alpha * self.length)
+            self.state.kind += "d"
         return found
 
-    def _step(self) -> bool:
-        self.state.ls_trials, self.trusted = 0, False
-        if self.drifting:
-            return self._trust_region_step(newton_first=False)
+    def _drifted(self) -> bool:
+        """Whether the step followed a valley whose slope is within the tolerance.
+
+        The error is then only what the valley's bend makes of each step, and a shorter one ends the solve.
+        """
+        state, merit = self.state, self.merit
+        if self.length <= 1e-6 or state.inf_pr > 1e-4 or state.alg_mod:
+            return False
+        slope = abs(merit.slope - merit.y_slope + 0.5 * self.trial.alpha * self.tests.curvature) / self.length
+        return slope < min(state.options.tol * min(1.0, state.unit), 0.01 * state.inf_du)
+
+    def _best_step(self) -> bool:
         if not self.state.uses_factors:
             return self._trust_region_step(newton_first=not self.nonconvex)
         # The engine finds an interior step by itself, so a dear factor that is all but sure to fail can wait.
@@ -99,7 +107,7 @@ class Search:
 
     def _follow_newton(self, step: Vector, backtracks: int) -> bool:
         trial = self.trial
-        if not trial.follow(step, self.tests.newton, backtracks, extend=not trial.has_rows):
+        if not trial.follow(step, self.tests.newton, backtracks):
             return False
         self.length = self.merit.length(step)
         taken = trial.alpha * self.length
@@ -143,7 +151,7 @@ class Search:
         if not state.uses_factors:
             state.engine.settings.tolerance = max(min(1e-2 * state.error, 1e-4), 1e-10)
         if not self.drifting:
-            self.radius = max(self.radius, T('rfloor', 0.0) * min(1.0, state.error))
+            self.radius = max(self.radius, LEAST_RADIUS * min(1.0, state.error))
         centre, normal = self._prepare()
         if newton_first:
             answer = state.engine.solve(NEWTON_REACH * self.radius)
@@ -156,7 +164,7 @@ class Search:
             # A smaller radius cannot mend a step that is mostly normal.
             last = attempt == MOST_RADII or self.merit.length(answer.step) < 0.5 * normal
             test, backtracks = (tests.last_resort, LAST_BACKTRACKS) if last else (tests.trust_region, TRUST_BACKTRACKS)
-            if trial.follow(self._joined(centre, answer), test, backtracks, extend=not trial.has_rows):
+            if trial.follow(self._joined(centre, answer), test, backtracks):
                 self._resize(max(answer.norm, normal))
                 self.length = max(self.merit.length(answer.step), normal)
                 self.trusted, self.nonconvex = True, tests.curvature < 0 < answer.multiplier
@@ -174,7 +182,7 @@ class Search:
         next. A few times the multiplier gives a step without that part, whose length is a better guide.
         """
         state, sigma = self.state, answer.multiplier
-        if not (state.uses_factors and 0 < sigma < T('slight', SLIGHT) * state.curvature.size()):
+        if not (state.uses_factors and 0 < sigma < SLIGHT * state.curvature.size()):
             return answer
         factor = self.pencil.factor(3 * sigma)
         if factor is None:
@@ -224,7 +232,6 @@ class Search:
                 break
             if self.trial.follow(self._joined(centre, answer), self.tests.escape, TRUST_BACKTRACKS):
                 self._resize(answer.norm)
-                self.tests.filter.entries.clear()
                 return True
             if -answer.value < 100 * self.tests.rounding:
                 break

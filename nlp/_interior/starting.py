@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from linalg._types import Vector
 from nlp._interior.state import State
 from nlp._model import Start
 from nlp._status import Status, Stop
 
 #: A warm start's distances and multipliers are raised to this and no further, so a solution stays one.
 WARM_PUSH = 1e-12
-#: A larger least-squares multiplier says more about the point than about the solution.
+#: A larger first multiplier says more about the point than about the solution.
 LARGEST_FITTED_MULTIPLIER = 1e3
 
 
@@ -24,6 +25,29 @@ def evaluate_start(state: State, start: Start, push: float, fraction: float) -> 
     if not (form.evaluate(point) and form.differentiate(point)):
         raise Stop(Status.INVALID_NUMBER, f"{form.failure} at the starting point")
     state.loaded = False
+
+
+def jump_to(state: State, x: Vector, push: float) -> bool:
+    """Begin again from x, moved inside the bounds. False, with nothing changed, if undefined there."""
+    form, merit = state.form, state.merit
+    merit.trial.assign(merit.current)
+    form.place_x(merit.current, x, push, push)
+    if not (form.evaluate(merit.current) and form.differentiate(merit.current)):
+        merit.current.assign(merit.trial)
+        form.differentiate(merit.current)
+        return False
+    form.place_slacks(merit.current, push, push)
+    state.loaded = False
+    return True
+
+
+def centred_multipliers(state: State) -> None:
+    """Multipliers for the present point and tau, with no regard to those so far."""
+    state.merit.centre_bound_multipliers(LARGEST_FITTED_MULTIPLIER)
+    cold_row_multipliers(state)
+    state.curvature.restart()
+    state.loaded = False
+    state.measure()
 
 
 def cold_row_multipliers(state: State) -> None:

@@ -6,12 +6,13 @@ import math
 
 from nlp._interior.form import Iterate
 from nlp._interior.state import State
-from nlp._interior.tuning import T
 from nlp._status import Status
 
 #: The unscaled first-order error, relative to the terms that make it up, may be this many times tol, or
 #: this many times acceptable_tol.
 OPTIMAL_ALLOWANCE, ACCEPTABLE_ALLOWANCE = 100, 5
+#: Those terms count as at most this many gradients, or multipliers that cancel could excuse any error.
+MOST_EXCUSED = 1e3
 #: The centring term may fall this far below the gap that is asked for, so that the last step is a long one.
 TAU_MARGIN = 1e-3
 #: A feasible objective this many times its first size, or its first gradient's, is unbounded.
@@ -47,7 +48,7 @@ class Termination:
             return False
         error, size = state.form.user_optimality(merit.current, 1.0)
         gradient = max(state.form.largest_gradient, state.unit)
-        allowed = relative * min(max(size, gradient), T('excuse', 1e3) * gradient)
+        allowed = relative * min(max(size, gradient), MOST_EXCUSED * gradient)
         if error > allowed:
             self._unscaled_gap = min(self._unscaled_gap, allowed / scale)
         return error <= allowed

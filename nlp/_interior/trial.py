@@ -8,13 +8,12 @@ from linalg._types import Vector
 from nlp._interior.acceptance import ROUNDING, Acceptance
 from nlp._interior.form import Iterate
 from nlp._interior.state import State
-from nlp._interior.tuning import T
 
 Test = Callable[[float], bool]
 
 LEAST_BOUNDARY_FRACTION = 0.99
-#: A Newton step that gains this much more than predicted is doubled, up to so many times. Near a singular
-#: minimiser or on an exponential slope, Newton's steps fall short by a constant factor.
+#: Without rows, a step that gains this much more than predicted is doubled, up to so many times. Near a singular
+#: minimiser or on an exponential slope, steps fall short by a constant factor.
 UNDERSHOOT, MOST_DOUBLINGS = 1.1, 3
 
 
@@ -34,7 +33,7 @@ class Trial:
         self.has_rows = state.model.m > 0
         self.fraction = LEAST_BOUNDARY_FRACTION
 
-    def follow(self, step: Vector, test: Test, backtracks: int, extend: bool = False) -> bool:
+    def follow(self, step: Vector, test: Test, backtracks: int) -> bool:
         """Move along the step if some length passes the test and has finite derivatives."""
         state, merit = self.state, self.merit
         self.alpha, self.backtracked = 1.0, False
@@ -44,9 +43,9 @@ class Trial:
         self.fraction = max(LEAST_BOUNDARY_FRACTION, 1 - max(min(merit.tau, state.error), 1e-14))
         self.alpha, dual_alpha = merit.longest_steps(step, self.fraction)
         violation = merit.current.violation
-        self.negligible = merit.relative_step < T('neg', 1) * ROUNDING
+        self.negligible = merit.relative_step < ROUNDING
         self.inconsistent = (
-            violation > max(10 * merit.muP * merit.y_norm, T("incv", 1e-10))
+            violation > max(10 * merit.muP * merit.y_norm, 1e-10)
             and 2 * merit.r_slope + merit.r_curvature > -0.75 * violation * violation
         )
         for attempt in range(backtracks + 1):
@@ -57,7 +56,7 @@ class Trial:
             if not merit.try_step(step, self.alpha):
                 self.alpha *= 0.5
             elif test(self.alpha) or self.negligible:
-                if extend and self.alpha == 1 and self.acceptance.ratio > UNDERSHOOT:
+                if not self.has_rows and self.alpha == 1 and self.acceptance.ratio > UNDERSHOOT:
                     self._extend(step)
                 if self._take(step, dual_alpha):
                     return True
