@@ -40,8 +40,6 @@ def checked(name: str, declaration: Option, value: Any) -> Any:
         if switch is not None:
             return switch
     elif kind is str:
-        if name == "preconditioner" and hasattr(value, "matvec"):
-            return value
         if isinstance(value, (str, os.PathLike)):
             return _word(name, declaration, os.fspath(value))
     elif (

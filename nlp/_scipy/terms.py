@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -54,27 +55,33 @@ class Counted:
 
 
 class _ValueAndDerivative:
-    """Splits a function that returns both, and never calls it twice running at one point."""
+    """Splits a function that returns both, and remembers its last calls."""
 
     def __init__(self, name: str, function: Callable[[Vector], Any]) -> None:
         self._name, self._function = name, function
-        self._x: Vector | None = None
-        self._value: Any = None
-        self._derivative: Any = None
+        self._held: list[tuple[Vector, Any]] = []
 
     def value(self, x: Vector) -> Any:
-        if self._x is not None and np.array_equal(x, self._x):
-            return self._value
-        self._x, at = None, x.copy()
-        both = self._function(x)
-        if not (isinstance(both, (tuple, list)) and len(both) == 2):
-            raise Stop(Status.INVALID_NUMBER, f"with jac=True, {self._name} must return (value, derivative)")
-        self._x, self._value, self._derivative = at, both[0], both[1]
-        return self._value
+        return self._both(x)[0]
 
     def derivative(self, x: Vector) -> Any:
-        self.value(x)
-        return self._derivative
+        return self._both(x)[1]
+
+    def _both(self, x: Vector) -> Any:
+        for at, both in self._held:
+            if np.array_equal(x, at):
+                return both
+        # A method goes back to the last point but one when a longer step fails. Holding that takes a copy,
+        # since the function may reuse its arrays, and the largest problems have no memory to spare.
+        last = self._held[-1:] if x.size <= 100_000 else []
+        self._held = [
+            (at, [copy.copy(part) for part in both]) for at, both in last if isinstance(both[1], np.ndarray)
+        ]
+        at, both = x.copy(), self._function(x)
+        if not (isinstance(both, (tuple, list)) and len(both) == 2):
+            raise Stop(Status.INVALID_NUMBER, f"with jac=True, {self._name} must return (value, derivative)")
+        self._held.append((at, both))
+        return both
 
 
 def objective_term(

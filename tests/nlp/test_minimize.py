@@ -132,15 +132,20 @@ def test_the_result_has_the_fields_of_trust_constr():
     assert "success: True" in repr(ours)
 
 
-def test_a_function_with_its_gradient_is_not_called_again_for_the_gradient():
-    points = []
+@pytest.mark.parametrize("hess", [rosen_hess, None])
+def test_a_function_with_its_gradient_is_not_called_again_for_the_gradient(hess):
+    points, buffer = [], np.empty(2)
 
     def fun(x):
         points.append(tuple(x))
-        return rosen(x), rosen_der(x)
+        buffer[:] = rosen_der(x)
+        return rosen(x), buffer
 
-    result = nlp.minimize(fun, [-1.2, 1], jac=True, hess=rosen_hess)
+    result = nlp.minimize(fun, [-1.2, 1], jac=True, hess=hess)
+    apart = nlp.minimize(rosen, [-1.2, 1], jac=rosen_der, hess=hess)
     assert result.success
+    assert list(result.x) == list(apart.x)
+    assert result.nfev <= apart.nfev
     assert result.nfev == len(points)
     assert all(one != other for one, other in pairwise(points))
 
