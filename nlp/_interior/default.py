@@ -17,6 +17,8 @@ MOST_POOR_STEPS = 5
 SHORT_STEP, LITTLE_GAIN = 0.02, 0.98
 #: Steps in a row that change nothing, before the method takes itself to be stuck.
 MOST_STALLS = 12
+#: A trust-region step this small beside x counts as one.
+MINUTE = 1e-13
 #: Stuck at a feasible point, it takes new multipliers this many times, from this far inside the bounds.
 MOST_RECENTRINGS, RECENTRING_TAU = 2, 1e-3
 #: A warm start's tau over its squared error.
@@ -108,7 +110,9 @@ class DefaultRules:
             and state.uses_factors
             and not (self.search.trusted or state.alg_mod)
         )
-        self.stalls = self.stalls + 1 if trial.negligible else 0
+        # Entries near zero can change for ever without the point moving.
+        minute = trial.alpha * merit.step_size <= MINUTE * state.form.largest_x(merit.current)
+        self.stalls = self.stalls + 1 if trial.negligible or (minute and self.search.trusted) else 0
         lagging = merit.current.violation > max(LITTLE_GAIN * violation, self.termination.tol)
         poor = lagging and not state.alg_mod and (trial.alpha < SHORT_STEP or trial.inconsistent)
         self.poor_steps = self.poor_steps + 1 if poor else 0

@@ -22,9 +22,9 @@ from nlp._status import Status, Stop
 ENOUGH, ENOUGH_AFTER_RESTART = 0.1, 1e-3
 #: The first-order error, relative to the violation, at which the violation can be lessened no further.
 STATIONARY = 1e-7
-#: With curved rows such a point proves little. Feasibility is sought again from the start, and then from a
-#: seeded point this far from it, relatively.
-RESTART_SCATTER = (0.0, 0.3)
+#: With curved rows such a point proves little. Feasibility is sought again from seeded points
+#: this far from the start, relatively.
+RESTART_SCATTER = (0.3, 1.0)
 RESTART_PUSH = 0.1
 #: So is it after this many iterations that gain less than a tenth.
 MOST_IDLE = 20
@@ -81,7 +81,7 @@ class Restoration:
                 return
         if stalled or max(error, gap - tau) <= 10 * tau:
             merit.tau = violation * max(tau * min(0.2, tau**0.5), 0.01 * STATIONARY * size)
-            merit.reshift(min(merit.theta_s, DUAL_SHIFT * merit.tau), DUAL_SHIFT * merit.tau)
+        merit.reshift(min(merit.theta_s, DUAL_SHIFT * merit.tau), DUAL_SHIFT * merit.tau)
 
     def give_up(self) -> None:
         """Start again elsewhere if that may help, and otherwise raise the verdict."""

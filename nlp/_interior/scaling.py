@@ -5,7 +5,7 @@ from __future__ import annotations
 from nlp._interior.state import State
 
 #: Derivatives below this at the start are taken for small units, and scaled up.
-FLAT_OBJECTIVE, FLAT_ROW = 1e-2, 1e-4
+FLAT_OBJECTIVE, FLAT_ROW = 1e-2, 1e-2
 #: Without curvature to go by, a small gradient may only mean a good start, so it must be smaller.
 FLAT_WITHOUT_HESSIAN = 1e-4
 #: Derivatives that grow to this many times nlp_scaling_max_gradient are scaled down again.

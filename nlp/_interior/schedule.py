@@ -25,9 +25,11 @@ TAU_PER_ERROR = 1e-5
 SHIFT = 1e-6
 #: muP while the multipliers are below 1, and near a solution. It falls to the third unless feasibility
 #: lags, since the factor loses accuracy there, and never below the last.
-FIRST_PENALTY, FINAL_PENALTY, SAFE_PENALTY, LEAST_PENALTY = 1e-8, 1e-9, 1e-12, 1e-16
+FIRST_PENALTY, FINAL_PENALTY, SAFE_PENALTY, LEAST_PENALTY = 1e-8, 1e-11, 1e-12, 1e-16
 #: Multipliers over the gradient: the first limit on yE, and where they count as running away.
 ESTIMATE_LIMIT, RUNAWAY = 3e2, 1e3
+#: Distances below this are lost in the rounding of the rows, so tau stays above it times y.
+RESOLVED = 1e-12
 
 
 class Schedule:
@@ -49,6 +51,7 @@ class Schedule:
     def update(self, stalled: bool, trusted: bool) -> None:
         """`stalled` and `trusted` say that the last step changed nothing, or was not Newton's."""
         merit, error, least = self.merit, self.state.error, self.termination.least_tau()
+        least = max(least, min(100 * least, RESOLVED * merit.largest_y))
         gradient = max(1.0, self.state.form.largest_gradient)
         self._class_iterate(least)
         if self.has_bounds:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from nlp._interior.form import Iterate
+from nlp._interior.scaling import FLAT_OBJECTIVE
 from nlp._interior.state import State
 from nlp._status import Status
 
@@ -22,8 +23,10 @@ HOPELESS_OBJECTIVE = -1e30
 class Termination:
     def __init__(self, state: State) -> None:
         self.state, options = state, state.options
-        self.tol = max(options.tol, state.model.derivative_error)
-        self.acceptable_tol = max(options.acceptable_tol, 10 * self.tol)
+        self.tol = options.tol
+        self.acceptable_tol = max(options.acceptable_tol, self.tol)
+        #: The error of the scaled gradient, where that comes from differences.
+        self._noise = 0.0
         self._acceptable_run, self._first_size = 0, 0.0
         self._unscaled_gap = options.compl_inf_tol
         self._last_objective = self._objective = math.inf
@@ -43,12 +46,11 @@ class Termination:
 
     def _holds_unscaled(self, relative: float, dual: float, gap: float) -> bool:
         state, merit, scale = self.state, self.state.merit, abs(self.state.form.obj_scale)
-        noise = state.model.derivative_error * state.form.largest_gradient
-        if merit.dual_error > max(dual * scale, 10 * noise) or merit.gap_error > gap * scale:
+        if merit.dual_error > max(dual * scale, self._noise) or merit.gap_error > gap * scale:
             return False
         error, size = state.form.user_optimality(merit.current, 1.0)
         gradient = max(state.form.largest_gradient, state.unit)
-        allowed = relative * min(max(size, gradient), MOST_EXCUSED * gradient)
+        allowed = max(relative * min(max(size, gradient), MOST_EXCUSED * gradient), self._noise)
         if error > allowed:
             self._unscaled_gap = min(self._unscaled_gap, allowed / scale)
         return error <= allowed
@@ -56,6 +58,8 @@ class Termination:
     def first_order(self) -> Status | None:
         """OPTIMAL or ACCEPTABLE if the point has earned it, curvature apart."""
         state, options = self.state, self.state.options
+        if state.model.derivative_error:
+            self._discount_noise()
         if state.error > self.acceptable_tol or state.alg_mod:
             self._acceptable_run = 0
             return None
@@ -63,10 +67,32 @@ class Termination:
             state.error <= self.tol
             and self._holds_unscaled(OPTIMAL_ALLOWANCE * self.tol, options.dual_inf_tol, options.compl_inf_tol)
             and self.feasible()
+            and self._gap_suits_objective()
         ):
             return Status.OPTIMAL
         self._acceptable_run = self._acceptable_run + 1 if self.acceptable() else 0
         return Status.ACCEPTABLE if 0 < options.acceptable_iter <= self._acceptable_run else None
+
+    def _gap_suits_objective(self) -> bool:
+        """Where f has turned out flat, a gap of tol leaves the point far from its bounds, so ask for less."""
+        state, gradient = self.state, self.state.form.largest_gradient
+        if not (0 < gradient < FLAT_OBJECTIVE * state.unit and state.merit.gap_error > 0 and state.iter_count):
+            return True
+        size = max(gradient, state.curvature.size() if state.curvature.exact else state.unit)
+        gap = self.tol * max(size / FLAT_OBJECTIVE, 1e-4 * state.unit)
+        self._unscaled_gap = min(self._unscaled_gap, gap / abs(state.form.obj_scale))
+        return state.merit.gap_error <= gap
+
+    def _discount_noise(self) -> None:
+        """Take from the error what differences of f and of the rows cannot resolve."""
+        state, merit = self.state, self.state.merit
+        values = abs(state.form.obj_scale * state.obj_value) / max(1.0, abs(merit.current.p[: state.model.n]).min())
+        slopes = state.form.largest_gradient + merit.largest_y * state.form.largest_jacobian
+        # Beyond a hundred acceptable tolerances, noise is a reason to stop but not to claim success.
+        most = 100 * self.acceptable_tol * max(state.unit, state.form.largest_gradient)
+        self._noise = min(10 * state.model.derivative_error * (values + slopes), most)
+        if state.inf_du <= self._noise:
+            state.error = max(state.inf_pr, merit.gap_error / max(1.0, merit.bound_dual_size / 100))
 
     def acceptable(self) -> bool:
         options = self.state.options
