@@ -15,6 +15,13 @@ if CHECKED:
 else:
     FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
 
+
+def sources(package: Path) -> list[Path]:
+    """The kernels, and the Python modules that have a .pxd of C types beside them."""
+    typed = (path.with_suffix(".py") for path in package.rglob("*.pxd"))
+    return sorted([*package.rglob("*.pyx"), *(path for path in typed if path.exists())])
+
+
 extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
@@ -25,7 +32,7 @@ extensions = [
         extra_link_args=["-fsanitize=address"] if CHECKED else [],
     )
     for package in ("linalg", "trsub", "nlp", "hs_problems")
-    for source in sorted(Path(package).rglob("*.pyx"))
+    for source in sources(Path(package))
 ]
 
 setup(
@@ -38,6 +45,8 @@ setup(
             "initializedcheck": CHECKED,
             "wraparound": False,
             "cdivision": True,
+            "cpow": True,
+            "annotation_typing": False,
         },
     )
 )

@@ -234,7 +234,7 @@ cdef class Blocks:
                 second[self.row_of[k]] -= 1 / pivot[k]
         return result
 
-    def solve_reduced(self, solve, rhs, pivots, double e, double k):
+    def solve_reduced(self, solve, bint unrefined, rhs, pivots, double e, double k):
         """d = (dp, -z / k) from a reduced system, given a `solve` with its saddle matrix."""
         cdef Py_ssize_t i, j, n = self.n, m = self.m, p = self.primal
         cdef double* b = reals(rhs, self.size)
@@ -251,7 +251,7 @@ cdef class Blocks:
             memcpy(c + n, b + p, m * sizeof(double))
             for j in range(self.slacks):
                 c[n + self.row_of[j]] += d[n + j] / pivot[j]
-        solution = solve(condensed)
+        solution = solve(condensed, False) if unrefined else solve(condensed)
         c = reals(solution, n + m)
         with nogil:
             memcpy(d, c, n * sizeof(double))

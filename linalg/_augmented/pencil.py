@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from linalg._augmented.blocks import Blocks
+from linalg._augmented.factor import ReducedFactor
 from linalg._augmented.low_rank import LowRank, Solve, updated_solve
 from linalg._ldl import LDL
 from linalg._pencil import Counts, Pencil
@@ -31,43 +31,6 @@ class Factorizations:
 
     def fallbacks(self) -> int:
         return (self.full.fallbacks if self.full else 0) + (self.metric.fallbacks if self.metric else 0)
-
-
-class ReducedFactor:
-    """Solves with HM + sigma B by way of a solve with its saddle matrix."""
-
-    __slots__ = ("_blocks", "_count", "_diagonal", "_e", "_h", "_k", "_pivots", "_rough_solve", "_solve", "sigma")
-
-    def __init__(self, blocks: Blocks, sigma: float, diagonal: bool, count: Callable[[], None]) -> None:
-        self.sigma, self._blocks, self._diagonal, self._count = sigma, blocks, diagonal, count
-        if diagonal:  # Guldemond 2023, (4.58)
-            self._k = 1 + 2 * sigma
-            self._e, self._h = (1 + sigma) / self._k, 1.0
-        else:
-            self._k = 1 + sigma
-            self._e = self._h = 1 / self._k
-        self._solve: Solve
-        self._rough_solve: Solve | None = None
-
-    def assemble(self, with_h: bool = True) -> None:
-        """Put this shift's saddle matrix in the blocks' values; without H it is that of B2."""
-        self._pivots = self._blocks.assemble(self.sigma if with_h else 1.0, self._e, with_h)
-
-    def solve_reduced(self, rhs: Vector) -> Vector:
-        """The solution whose reduced right-hand side is given."""
-        self._count()
-        return self._blocks.solve_reduced(self._solve, rhs, self._pivots, self._e, self._k)
-
-    def estimate_reduced(self, rhs: Vector) -> Vector:
-        """The same without refinement, where a few digits will do."""
-        self._count()
-        return self._blocks.solve_reduced(self._rough_solve or self._solve, rhs, self._pivots, self._e, self._k)
-
-    def solve(self, r: Vector) -> Vector:
-        return self.solve_reduced(self._blocks.reduce(r, self._h))
-
-    def solve_m(self, v: Vector) -> Vector:
-        return self.solve_reduced(self._blocks.reduce_norm_product(v, self._h, self._diagonal))
 
 
 class AugmentedPencil(Pencil):
@@ -183,15 +146,6 @@ class AugmentedPencil(Pencil):
 
     # Solves
 
-    def _count_solve(self) -> None:
-        self.counts.solves += 1
-
-    def _count_m_solve(self) -> None:
-        self.counts.m_solves += 1
-
-    def _count_preconditioner_solve(self) -> None:
-        self.counts.preconditioner_solves += 1
-
     def _full(self) -> LDL:
         kept, blocks = self._factorizations, self.blocks
         if kept.full is None:
@@ -207,7 +161,8 @@ class AugmentedPencil(Pencil):
         """Factor. The matrix behind is definite exactly then (Guldemond 2023, Theorems 4.8.1, 4.8.2)."""
         ldl.checkpoint = self._checkpoint
         inertia = ldl.factor(values, stop_early)
-        self.count_fallbacks()
+        if ldl.fallbacks:
+            self.count_fallbacks()
         return inertia.positive == self.blocks.n and inertia.negative == self.blocks.m
 
     def _factor(self, sigma: float) -> ReducedFactor | None:
@@ -216,14 +171,17 @@ class AugmentedPencil(Pencil):
         # Every B is singular along the dual directions when scaled by these shifts or lower ones.
         if sigma <= (-0.5 if self.diagonal_norm else -1.0):
             return None
-        factor, ldl = ReducedFactor(self.blocks, sigma, self.diagonal_norm, self._count_solve), self._full()
+        factor, ldl = (
+            ReducedFactor(self.blocks, sigma, self.diagonal_norm, self.counts, "solves"),
+            self._full(),
+        )
         factor.assemble()
         if not self._has_right_inertia(ldl, self.blocks.values, True):
             return None
         if self.low_rank is None:
-            factor._solve, factor._rough_solve = ldl.solve, partial(ldl.solve, refine=False)
+            factor.inverse, factor.refines = ldl.solve, True
         elif solve := updated_solve(ldl.solve, self.blocks.n + self.blocks.m, self.low_rank):
-            factor._solve = solve
+            factor.inverse = solve
         else:
             return None
         return factor
@@ -231,9 +189,9 @@ class AugmentedPencil(Pencil):
     def metric_factor(self) -> ReducedFactor:
         """A factor of B2, whichever norm is in use. It gives least-squares steps and multipliers."""
         if self._metric is None:
-            factor = ReducedFactor(self.blocks, 0.0, False, self._count_m_solve)
+            factor = ReducedFactor(self.blocks, 0.0, False, self.counts, "m_solves")
             factor.assemble(with_h=False)
-            factor._solve = self._factor_metric()
+            factor.inverse = self._factor_metric()
             self._metric = factor
         return self._metric
 
@@ -246,7 +204,8 @@ class AugmentedPencil(Pencil):
         if kept.metric is None:
             full = self._full() if self.can_factor else None
             if full is not None and (
-                full.factor_flops < _HEAVY_FILL * full.factor_nonzeros or (blocks.h_rows == blocks.h_cols).all()
+                full.factor_flops < _HEAVY_FILL * full.factor_nonzeros
+                or (blocks.h_rows == blocks.h_cols).all()
             ):
                 kept.metric, kept.metric_is_twin = full.twin(), True
             else:
@@ -263,7 +222,7 @@ class AugmentedPencil(Pencil):
 
     def m_solve(self, r: Vector) -> Vector:
         if self.diagonal_norm:
-            self._count_m_solve()
+            self.counts.m_solves += 1
             return r / self._b1()
         return self.metric_factor().solve(r)
 
@@ -273,7 +232,7 @@ class AugmentedPencil(Pencil):
         if self._preconditioner is not None and self._preconditioner.sigma == sigma:
             return self._preconditioner
         blocks = self.blocks
-        factor = ReducedFactor(blocks, sigma, self.diagonal_norm, self._count_preconditioner_solve)
+        factor = ReducedFactor(blocks, sigma, self.diagonal_norm, self.counts, "preconditioner_solves")
         factor.assemble()
         (rows, cols), order = blocks.saddle_pattern(), blocks.n + blocks.m
         lower = sp.csr_array((blocks.values, (rows, cols)), shape=(order, order))
@@ -283,7 +242,7 @@ class AugmentedPencil(Pencil):
             diagonal[: blocks.n] += blocks.weights[: blocks.n]
         self.counts.preconditioners += 1
         matrix = lower + lower.T + sp.diags_array(diagonal)
-        factor._solve = self._inverse = build(self._kind, matrix, blocks.m, self._inverse)
+        factor.inverse = self._inverse = build(self._kind, matrix, blocks.m, self._inverse)
         self._preconditioner = factor
         return factor
 

@@ -36,13 +36,15 @@ class Filter:
 
     def add(self, point: Iterate) -> None:
         self.entries.append((point.violation, point.objective, point.log_barrier))
-        del self.entries[:-FILTER_LENGTH]
+        if len(self.entries) > FILTER_LENGTH:
+            del self.entries[0]
 
     def admits(self, point: Iterate, rounding: float) -> bool:
         violation, scale, tau = point.violation, self.state.form.obj_scale, self.state.merit.tau
         for old, objective, logs in self.entries:
             if violation > (1 - 1e-5) * old and (
-                scale * (point.objective - objective) + tau * (point.log_barrier - logs) > rounding - 1e-8 * old
+                scale * (point.objective - objective) + tau * (point.log_barrier - logs)
+                > rounding - 1e-8 * old
             ):
                 return False
         return violation <= self.ceiling
@@ -51,16 +53,15 @@ class Filter:
 class Acceptance:
     """Each test takes the length of the step that `Merit.aim` saw, and judges `Merit.trial`."""
 
-    #: The last test's actual over predicted decrease.
-    ratio = 0.0
-    #: Whether the last test passed on feasibility, so that the point left behind belongs in the filter.
-    for_feasibility = False
-
     def __init__(self, state: State) -> None:
         self.state, self.merit = state, state.merit
         self.filter = Filter(state)
         self.has_rows = state.model.m > 0
         self.curvature = self.rounding = 0.0
+        #: The last test's actual over predicted decrease.
+        self.ratio = 0.0
+        #: Whether the last test passed on feasibility, so that the point left behind belongs in the filter.
+        self.for_feasibility = False
 
     def aim(self, extra_curvature: float) -> None:
         merit, point = self.merit, self.merit.current
@@ -105,7 +106,9 @@ class Acceptance:
         if not self.filter.admits(merit.trial, self.rounding):
             return False
         slope, change = min(-merit.slope, 1e100), merit.phi_change - self.rounding
-        self.for_feasibility = not (old <= self.filter.small and slope > 0 and alpha * slope**2.3 > old * old**0.1)
+        self.for_feasibility = not (
+            old <= self.filter.small and slope > 0 and alpha * slope**2.3 > old * old**0.1
+        )
         if self.for_feasibility:
             return new <= (1 - 1e-5) * old or change <= -1e-8 * old
         return change <= -ARMIJO * alpha * slope

@@ -18,6 +18,9 @@ from nlp._status import Status, Stop
 
 cnp.import_array()
 
+# A smaller derivative may be nothing but rounding, which must not be scaled up.
+cdef double ROUNDING_SLOPE = 1e-13
+
 
 cdef class Iterate:
     """A primal-dual point v = (p, y, w), with the unscaled objective and rows evaluated at it."""
@@ -237,7 +240,10 @@ cdef class StandardForm:
         for i in range(self.m):
             size = self.scale[i] * min(fabs(point.c[i] - self.cl[i]), fabs(point.c[i] - self.cu[i]))
             size = max(size, out[i])
-            out[i] = max(most / out[i], least_factor) if out[i] > most else 1 / size if 0 < size < tiny else 1
+            if out[i] > most:
+                out[i] = max(most / out[i], least_factor)
+            else:
+                out[i] = 1 / size if out[i] > ROUNDING_SLOPE and size < tiny else 1
         return result
 
     def scale_rows(self, factors):

@@ -12,6 +12,7 @@ M is least over u at u = pi, where up to a constant it is phi - r'yE + |r|^2 / (
 barrier objective phi = f + sum(muB a - t ln(a + theta)).
 """
 
+cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, log, nextafter, sqrt
@@ -27,30 +28,8 @@ cnp.import_array()
 cdef double SPREAD = 1e10
 
 
+@cython.final
 cdef class Merit:
-    cdef readonly StandardForm form
-    cdef readonly Iterate current, trial
-    cdef public double muP, muB, tau, theta_x, theta_s
-    #: The weight of f: 1, or 0 while feasibility alone is sought.
-    cdef public double f_weight
-    #: yE; t - tau; and g - C'u at the current point.
-    cdef readonly object y_estimate, t_shift, stationarity
-    # Set by `measure`. A gap is a product a w, and a size is a mean magnitude.
-    cdef readonly double dual_error, primal_error, gap_error, mean_gap, least_gap
-    cdef readonly double dual_size, bound_dual_size, largest_y, y_norm
-    # Set by `aim`: phi's slope, dp'(H + G'D^-1 G) dp, y'A dp, yE'A dp, r'A dp and |A dp|^2.
-    cdef readonly double slope, curvature, y_slope, yE_slope, r_slope, r_curvature
-    # Also |dx|_inf; the largest entry of dp relative to p; and | |J| |dx| |, which is how far the rows
-    # would move if nothing cancelled.
-    cdef readonly double step_size, relative_step, reach
-    # Set by `try_step`: the changes in phi, y'r and yE'r.
-    cdef readonly double phi_change, y_change, yE_change
-    cdef Blocks blocks
-    cdef object c_step, nonlinearity
-    cdef double *yE
-    cdef double *t0
-    cdef Py_ssize_t n, m, p, nb, w_at
-
     def __init__(self, StandardForm form):
         cdef Blocks blocks = form.blocks
         self.form, self.blocks = form, blocks
@@ -62,7 +41,7 @@ cdef class Merit:
         self.yE, self.t0 = data(self.y_estimate), data(self.t_shift)
         self.f_weight = 1
 
-    cdef inline double theta(self, Py_ssize_t k) noexcept nogil:
+    cdef double theta(self, Py_ssize_t k) noexcept nogil:
         return self.theta_x if k < self.form.x_bounds else self.theta_s
 
     # The current point
@@ -361,7 +340,8 @@ cdef class Merit:
         form.measure_residual(new)
         for k in range(self.m):
             error[k] = new.r[k] - old.r[k] - alpha * Cd[k]
-        if blocks.slacks:
+        # Only with a small muP is the row's value the slack's best.
+        if blocks.slacks and self.f_weight:
             self.reset_slacks()
         self.compare()
         return isfinite(self.phi_change + new.violation)

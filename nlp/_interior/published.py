@@ -104,7 +104,9 @@ class PublishedRules:
     def _gradient(self) -> Vector:
         """(5.9), once D is written."""
         residual, factors = self._dual_residual(self.merit.current)
-        return self.state.pencil.to_saddle_form(np.concatenate((self.merit.stationarity, -residual * factors)))
+        return self.state.pencil.to_saddle_form(
+            np.concatenate((self.merit.stationarity, -residual * factors))
+        )
 
     # Algorithm 5.4
 

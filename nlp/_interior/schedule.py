@@ -81,7 +81,8 @@ class Schedule:
         state, errors = self.state, self.errors
         if self.adaptive and (not errors or state.error <= 0.9999 * max(errors)):
             errors.append(state.error)
-            del errors[:-MEMORY]
+            if len(errors) > MEMORY:
+                del errors[0]
             self.free, state.kind = True, "O"
             return
         if self.free:
@@ -91,7 +92,9 @@ class Schedule:
     def _lower_tau(self, least: float, stalled: bool) -> None:
         state, merit = self.state, self.merit
         error = max(state.inf_pr, state.inf_du / state.dual_scale, merit.tau - merit.least_gap)
-        while merit.tau > least and (stalled or max(error, merit.gap_error - merit.tau) <= CENTRED * merit.tau):
+        while merit.tau > least and (
+            stalled or max(error, merit.gap_error - merit.tau) <= CENTRED * merit.tau
+        ):
             merit.tau = max(merit.tau * min(0.2, merit.tau**0.5), least)
             state.kind, stalled = "M", False
 

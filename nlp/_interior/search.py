@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from linalg._augmented.pencil import ReducedFactor
+from linalg._augmented.factor import ReducedFactor
 from linalg._types import Vector
 from nlp._interior.schedule import Schedule
 from nlp._interior.state import State
@@ -96,7 +96,7 @@ class Search:
     def _predict_and_correct(self, factor: ReducedFactor) -> Vector | None:
         """Choose tau by how far a step with tau = 0 gets (Mehrotra 1992). None if correcting shortens it."""
         merit, schedule = self.merit, self.schedule
-        predictor = factor.estimate_reduced(merit.newton_rhs(0.0))
+        predictor = factor.solve_reduced(merit.newton_rhs(0.0), rough=True)
         primal, dual = merit.longest_steps(predictor, 1.0)
         gap, reached = merit.mean_gap, merit.gap_after(predictor, primal, dual)
         centring = (reached / gap) ** 2 if reached < gap else 1.0
@@ -111,7 +111,9 @@ class Search:
             return False
         self.length = self.merit.length(step)
         taken = trial.alpha * self.length
-        self.radius = max(taken, 0.1 * self.radius) if trial.backtracked else max(2 * taken, 0.5 * self.radius)
+        self.radius = (
+            max(taken, 0.1 * self.radius) if trial.backtracked else max(2 * taken, 0.5 * self.radius)
+        )
         return True
 
     # Trust-region steps
@@ -155,7 +157,9 @@ class Search:
         centre, normal = self._prepare()
         if newton_first:
             answer = state.engine.solve(NEWTON_REACH * self.radius)
-            if answer.multiplier == 0 and self._follow_newton(self._joined(centre, answer), NEWTON_BACKTRACKS):
+            if answer.multiplier == 0 and self._follow_newton(
+                self._joined(centre, answer), NEWTON_BACKTRACKS
+            ):
                 return True
         for attempt in range(1, MOST_RADII + 1):
             answer = state.engine.solve(self.radius)
@@ -163,7 +167,9 @@ class Search:
                 answer = self._temper(answer)
             # A smaller radius cannot mend a step that is mostly normal.
             last = attempt == MOST_RADII or self.merit.length(answer.step) < 0.5 * normal
-            test, backtracks = (tests.last_resort, LAST_BACKTRACKS) if last else (tests.trust_region, TRUST_BACKTRACKS)
+            test, backtracks = (
+                (tests.last_resort, LAST_BACKTRACKS) if last else (tests.trust_region, TRUST_BACKTRACKS)
+            )
             if trial.follow(self._joined(centre, answer), test, backtracks):
                 self._resize(max(answer.norm, normal))
                 self.length = max(self.merit.length(answer.step), normal)

@@ -18,18 +18,6 @@ from trsub._registry import create
 class State:
     """The problem, the point, the pencil and the engine. It is also the `Progress` that a monitor sees."""
 
-    alg_mod = iter_count = ls_trials = 0
-    obj_value = inf_pr = inf_du = mu = d_norm = regularization_size = alpha_du = alpha_pr = radius = 0.0
-    kind = ""
-    #: The scaled optimality error, as Ipopt defines it.
-    error = 0.0
-    #: Large multipliers excuse a proportionate dual error (Waechter and Biegler 2006, (5)).
-    dual_scale = 1.0
-    #: What counts as a unit gradient of the scaled objective: the user's 1, or less if it is flat.
-    unit = 1.0
-    #: Whether H at the current point is in the pencil.
-    loaded = False
-
     def __init__(
         self,
         model: Model,
@@ -39,6 +27,17 @@ class State:
         checkpoint: Checkpoint | None,
     ) -> None:
         self.model, self.options, self.curvature = model, options, curvature
+        self.alg_mod = self.iter_count = self.ls_trials = 0
+        self.obj_value = self.inf_pr = self.inf_du = self.mu = self.d_norm = 0.0
+        self.regularization_size = self.alpha_du = self.alpha_pr = self.radius = 0.0
+        self.kind = ""
+        #: The scaled optimality error. Large multipliers excuse a proportionate dual error, by the second
+        #: of these (Waechter and Biegler 2006, (5)).
+        self.error, self.dual_scale = 0.0, 1.0
+        #: What counts as a unit gradient of the scaled objective: the user's 1, or less if it is flat.
+        self.unit = 1.0
+        #: Whether H at the current point is in the pencil.
+        self.loaded = False
         self.form = StandardForm(model, curvature.rows, curvature.cols)
         self.merit = Merit(self.form)
         settings = Settings(tolerance=1e-10, boundary_tolerance=0.2, checkpoint=checkpoint)
@@ -87,4 +86,8 @@ class State:
         return (merit.stationarity[:n] + (1 - merit.f_weight) * self.form.gradient[:n]) / self.form.obj_scale
 
     def scaling(self) -> tuple[float, Vector, Vector]:
-        return self.form.obj_scale, np.sqrt(self.form.blocks.weights[: self.model.n]), self.form.row_scale.copy()
+        return (
+            self.form.obj_scale,
+            np.sqrt(self.form.blocks.weights[: self.model.n]),
+            self.form.row_scale.copy(),
+        )

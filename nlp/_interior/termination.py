@@ -65,7 +65,9 @@ class Termination:
             return None
         if (
             state.error <= self.tol
-            and self._holds_unscaled(OPTIMAL_ALLOWANCE * self.tol, options.dual_inf_tol, options.compl_inf_tol)
+            and self._holds_unscaled(
+                OPTIMAL_ALLOWANCE * self.tol, options.dual_inf_tol, options.compl_inf_tol
+            )
             and self.feasible()
             and self._gap_suits_objective()
         ):
@@ -76,7 +78,9 @@ class Termination:
     def _gap_suits_objective(self) -> bool:
         """Where f has turned out flat, a gap of tol leaves the point far from its bounds, so ask for less."""
         state, gradient = self.state, self.state.form.largest_gradient
-        if not (0 < gradient < FLAT_OBJECTIVE * state.unit and state.merit.gap_error > 0 and state.iter_count):
+        if not (
+            0 < gradient < FLAT_OBJECTIVE * state.unit and state.merit.gap_error > 0 and state.iter_count
+        ):
             return True
         size = max(gradient, state.curvature.size() if state.curvature.exact else state.unit)
         gap = self.tol * max(size / FLAT_OBJECTIVE, 1e-4 * state.unit)
@@ -86,7 +90,9 @@ class Termination:
     def _discount_noise(self) -> None:
         """Take from the error what differences of f and of the rows cannot resolve."""
         state, merit = self.state, self.state.merit
-        values = abs(state.form.obj_scale * state.obj_value) / max(1.0, abs(merit.current.p[: state.model.n]).min())
+        values = abs(state.form.obj_scale * state.obj_value) / max(
+            1.0, abs(merit.current.p[: state.model.n]).min()
+        )
         slopes = state.form.largest_gradient + merit.largest_y * state.form.largest_jacobian
         # Beyond a hundred acceptable tolerances, noise is a reason to stop but not to claim success.
         most = 100 * self.acceptable_tol * max(state.unit, state.form.largest_gradient)
@@ -122,7 +128,9 @@ class Termination:
         state = self.state
         self._last_objective, self._objective = self._objective, state.obj_value
         if state.iter_count == 0:
-            self._first_size = max(abs(state.obj_value), state.form.largest_gradient / abs(state.form.obj_scale))
+            self._first_size = max(
+                abs(state.obj_value), state.form.largest_gradient / abs(state.form.obj_scale)
+            )
         violation = max(state.inf_pr, state.options.constr_viol_tol)
         objective = state.obj_value if state.form.obj_scale > 0 else -state.obj_value
         if violation < self._best_violation or objective <= self._best_objective:

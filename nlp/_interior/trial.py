@@ -20,18 +20,17 @@ UNDERSHOOT, MOST_DOUBLINGS = 1.1, 3
 class Trial:
     """The flags describe the last direction followed."""
 
-    #: The last length tried, and whether that was less than the boundary allowed.
-    alpha, backtracked = 1.0, False
-    #: The direction would change p by no more than rounding.
-    negligible = False
-    #: Even the linearised rows would keep half their violation.
-    inconsistent = False
-
     def __init__(self, state: State) -> None:
         self.state, self.merit, self.pencil = state, state.merit, state.pencil
         self.acceptance = Acceptance(state)
         self.has_rows = state.model.m > 0
         self.fraction = LEAST_BOUNDARY_FRACTION
+        #: The last length tried, and whether that was less than the boundary allowed.
+        self.alpha, self.backtracked = 1.0, False
+        #: The direction would change p by no more than rounding.
+        self.negligible = False
+        #: Even the linearised rows would keep half their violation.
+        self.inconsistent = False
 
     def follow(self, step: Vector, test: Test, backtracks: int) -> bool:
         """Move along the step if some length passes the test and has finite derivatives."""

@@ -1,0 +1,14 @@
+# C types for termination.py, which is compiled. Every attribute of its classes must be listed here.
+from .form cimport Iterate
+from .state cimport State
+
+
+cdef class Termination:
+    cdef public State state
+    cdef public double tol, acceptable_tol
+    cdef double _noise, _first_size, _unscaled_gap, _last_objective, _objective
+    cdef double _best_violation, _best_objective
+    cdef long _acceptable_run
+    cdef Iterate _best
+
+    cpdef double least_tau(self)
