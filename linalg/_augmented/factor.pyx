@@ -35,7 +35,8 @@ cdef class ReducedFactor:
     cpdef solve_reduced(self, rhs, bint rough=False):
         """The solution whose reduced right-hand side is given; if `rough`, a few digits will do."""
         setattr(self.counts, self.count, getattr(self.counts, self.count) + 1)
-        return self.blocks.solve_reduced(self.inverse, rough and self.refines, rhs, self.pivots, self.e, self.k)
+        rough &= self.refines
+        return self.blocks.solve_reduced(self.inverse, rough, rhs, self.pivots, self.e, self.k)
 
     def solve(self, r):
         return self.solve_reduced(self.blocks.reduce(r, self.h))

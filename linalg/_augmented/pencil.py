@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -41,6 +41,9 @@ class AugmentedPencil(Pencil):
     """
 
     held_factor: ReducedFactor | None
+    if TYPE_CHECKING:
+
+        def factor(self, sigma: float) -> ReducedFactor | None: ...
 
     def __init__(
         self,
@@ -81,7 +84,7 @@ class AugmentedPencil(Pencil):
         if not (np.isfinite(D).all() and (D > 0).all()):
             raise ValueError("D must be positive and finite")
         lower = sp.tril(H, format="coo")
-        pattern = (np.array(v, np.intp) for v in (lower.row, lower.col, J.row, J.col, [], []))
+        pattern = (np.array(v, np.intp) for v in (lower.row, lower.col, J.row, J.col, range(0), range(0)))
         blocks = Blocks(n, m, *pattern, np.empty(0))
         blocks.h_values[:], blocks.j_values[:], blocks.d_values[:] = lower.data, J.data, D
         return cls(blocks, norm, preconditioner)

@@ -100,7 +100,8 @@ class InteriorMethod:
         else:
             rules = DefaultRules(state, termination)
 
-        detail, error = "", None
+        detail = ""
+        error: BaseException | None = None
         try:
             rules.begin(start)
             status = iterate(state, rules, termination, monitor, checkpoint)

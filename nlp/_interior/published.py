@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linalg._types import Vector
 from nlp._interior import scaling, starting
@@ -179,7 +180,7 @@ class PublishedRules:
         blocks = self.blocks
         return self.merit.current.w + blocks.bound_sign * self.merit.stationarity[blocks.bound_index]
 
-    def _move_slacks(self, bounds: Vector, values: Vector) -> None:
+    def _move_slacks(self, bounds: NDArray[np.bool_], values: Vector) -> None:
         point = self.merit.current
         point.p[self.blocks.bound_index[bounds]] = values[bounds]
         self.form.measure_distances(point)

@@ -12,8 +12,8 @@ from nlp._interior.state import State
 Test = Callable[[float], bool]
 
 LEAST_BOUNDARY_FRACTION = 0.99
-#: Without rows, a step that gains this much more than predicted is doubled, up to so many times. Near a singular
-#: minimiser or on an exponential slope, steps fall short by a constant factor.
+#: Without rows, a step that gains this much more than predicted is doubled, up to so many times. Near a
+#: singular minimiser or on an exponential slope, steps fall short by a constant factor.
 UNDERSHOOT, MOST_DOUBLINGS = 1.1, 3
 
 
