@@ -7,8 +7,7 @@ from dataclasses import replace
 from linalg._pencil import Pencil
 from linalg._plain import PlainPencil, SparsePencil
 from linalg._types import Vector
-# The engines that auto most often picks are imported with it, so that a first solve does not wait for them.
-from trsub import _more_sorensen, _registry, _sigltr  # noqa: F401
+from trsub import _registry
 from trsub._engine import Engine, Settings, Step
 from trsub._progress import Callback
 

@@ -58,9 +58,15 @@ def create(name: str, settings: Settings, **options: Any) -> Engine:
     if options:
         _check_options(name, factory, options)
     engine = factory(settings, **options)
-    if not isinstance(engine, Engine):
+    if name not in _BUILT_IN and not isinstance(engine, Engine):
         raise TypeError(f"the factory of engine {name!r} returned {engine!r}, which is not a trsub.Engine")
     return engine
+
+
+def preload(*built_in: str) -> None:
+    """Import these engines now."""
+    for name in built_in:
+        _built_in(name)
 
 
 @functools.cache

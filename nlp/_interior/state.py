@@ -11,9 +11,11 @@ from nlp._interior.form import StandardForm
 from nlp._interior.merit import Merit
 from nlp._model import Model, Point
 from nlp._options import Options
-from trsub import _auto  # noqa: F401  (the default engine, loaded before the first solve)
 from trsub._engine import Settings
-from trsub._registry import create
+from trsub._registry import create, preload
+
+# So that a first solve does not wait for the engines that it is most likely to use.
+preload("auto", "more-sorensen", "sigltr")
 
 
 class State:
