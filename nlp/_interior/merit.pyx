@@ -347,7 +347,7 @@ cdef class Merit:
         return isfinite(self.phi_change + new.violation)
 
     cdef void reset_slacks(self) noexcept:
-        """Move each slack of the trial to its row, if that leaves its bounds half their distances."""
+        """Move each slack to satisfy its perturbed row, if that leaves its bounds half their distances."""
         cdef Iterate new = self.trial
         cdef Blocks blocks = self.blocks
         cdef Py_ssize_t i, j, k = self.form.x_bounds, first
@@ -355,7 +355,7 @@ cdef class Merit:
         cdef bint allowed
         for i in range(self.n, self.p):
             j = blocks.row_of[i - self.n]
-            change = new.r[j]
+            change = new.r[j] + self.muP * (self.current.v[self.p + j] - self.yE[j])
             first, allowed = k, True
             while k < self.nb and blocks.at[k] == i:
                 a = new.a[k] + self.theta_s

@@ -26,8 +26,8 @@ SHIFT = 1e-6
 #: muP while the multipliers are below 1, and near a solution. It falls to the third unless feasibility
 #: lags, since the factor loses accuracy there, and never below the last.
 FIRST_PENALTY, FINAL_PENALTY, SAFE_PENALTY, LEAST_PENALTY = 1e-8, 1e-11, 1e-12, 1e-16
-#: Multipliers over the gradient: the first limit on yE, and where they count as running away.
-ESTIMATE_LIMIT, RUNAWAY = 3e2, 1e3
+#: Multipliers this many times the gradient are where yE is first limited, and may be running away.
+LARGE_MULTIPLIER = 1e3
 #: Distances below this are lost in the rounding of the rows, so tau stays above it times y.
 RESOLVED = 1e-12
 
@@ -46,7 +46,7 @@ class Schedule:
         #: Whether the next step may choose tau, and the least that it may choose.
         self.free, self.tau_floor = False, 0.0
         self._most_penalty, self._least_penalty = FIRST_PENALTY, SAFE_PENALTY
-        self._estimate_limit, self._last_y, self._stepped = ESTIMATE_LIMIT, 0.0, False
+        self._estimate_limit, self._last_y, self._stepped = LARGE_MULTIPLIER, 0.0, False
 
     def update(self, stalled: bool, trusted: bool) -> None:
         """`stalled` and `trusted` say that the last step changed nothing, or was not Newton's."""
@@ -57,7 +57,7 @@ class Schedule:
         if self.has_bounds:
             if trusted or not self.free:
                 self._lower_tau(least, stalled)
-            if merit.largest_y > max(RUNAWAY * gradient, 1.5 * self._last_y):
+            if merit.largest_y > max(LARGE_MULTIPLIER * gradient, 1.5 * self._last_y):
                 merit.tau = max(min(merit.tau, CENTRED * self.state.inf_pr), 0.1 * merit.tau, least)
             # A tau far below the error would pin the iterates to the bounds that they have met so far.
             self.tau_floor = max(least, min(merit.tau, TAU_PER_ERROR * min(error, 1.0) ** 2))
