@@ -53,11 +53,10 @@ def small() -> None:
 class Recorder:
     """Solves a problem, timing each call to LDL and keeping the last matrix with the right inertia."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, problem: Any) -> None:
         self.spent: Counter[str] = Counter()
         self.calls: Counter[str] = Counter()
         self.made: list[tuple[LDL, tuple[Any, ...], dict[str, Any]]] = []
-        problem = referee.load(name)
         wrapped = {method: self._wrap(method) for method in ("__init__", "factor", "solve")}
         with mock.patch.multiple(LDL, **wrapped):
             start = time.perf_counter()
@@ -86,7 +85,7 @@ class Recorder:
 def solves(problems: str) -> None:
     print("| Problem | Status | Seconds | Analysis | Factor | Solve | Factors | Fallbacks |")
     for name in referee.names(problems):
-        run = Recorder(name)
+        run = Recorder(referee.load(name))
         shares = (f"{run.spent[method] / run.total:.0%} |" for method in ("__init__", "factor", "solve"))
         counts = f"{run.calls['factor']} | {sum(ldl.fallbacks for ldl, *_ in run.made)} |"
         print(f"| {name} | {run.info['status']} | {run.total:.2f} |", *shares, counts, flush=True)
@@ -98,7 +97,7 @@ def methods(problems: str) -> None:
         "| Problem | Order | Entries of L | Analysis, ms | Solve |", *(f"{m} |" for m in names), "Gflop/s |"
     )
     for name in referee.names(problems):
-        run = Recorder(name)
+        run = Recorder(referee.load(name))
         ldl, pattern, keywords = run.made[0]
         analysis = seconds(partial(LDL, *pattern, negative=keywords["negative"]))
         ldl.checkpoint = None
@@ -117,7 +116,7 @@ def methods(problems: str) -> None:
 def orders(problems: str) -> None:
     """Our whole analysis beside feral's, for each of its two kinds of order."""
     for name in referee.names(problems):
-        ldl, (n, rows, cols), _ = Recorder(name).made[0]
+        ldl, (n, rows, cols), _ = Recorder(referee.load(name)).made[0]
         print(f"{name}: {1e3 * seconds(partial(LDL, n, rows, cols)):.0f} ms, {ldl.factor_flops:.2g} flops")
         graph = Graph(Triplets(n, rows, cols, 0))
         lower = feral.CscMatrix.from_triplet(

@@ -44,6 +44,9 @@ class Engine(ABC):
     #: Whether the engine works from complete factors of H + sigma M. An outer method then takes its
     #: Newton steps and corrections from the same factors; otherwise it asks the engine for each step.
     uses_factors: bool = False
+    #: Whether it finds negative curvature to which g is orthogonal. If not, an outer method calls on GLTR
+    #: to tell a saddle from a minimum.
+    finds_hard_case: bool = True
     #: The kind of preconditioner that an outer method's "auto" stands for with this engine.
     preconditioner: str = "auto"
 

@@ -17,6 +17,8 @@ from trsub._shift import EPSILON
 class Steihaug(Engine):
     """Exact inside the region; on its boundary, at least as good as the Cauchy step."""
 
+    finds_hard_case = False
+
     def __init__(self, settings: Settings, *, callback: Callback | None = None) -> None:
         super().__init__(settings)
         self._callback = callback

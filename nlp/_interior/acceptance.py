@@ -132,7 +132,7 @@ class Acceptance:
         merit = self.merit
         phi, square, actual_square = self._changes(alpha)
         lagrangian = phi - alpha * merit.y_slope
-        rho = merit.y_norm / max(merit.current.violation, alpha * merit.reach, 1e-100)
+        rho = merit.y_norm / max(merit.current.violation, alpha * merit.reach, 1e-8)
         if square < 0 < lagrangian:
             rho = max(rho, -2 * lagrangian / square)
         predicted = lagrangian + rho * square

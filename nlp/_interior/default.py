@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from nlp._interior import scaling, starting
+from nlp._interior import probe, scaling, starting
 from nlp._interior.restoration import Restoration
 from nlp._interior.schedule import FINAL_PENALTY, Schedule
 from nlp._interior.search import Search
@@ -118,7 +118,7 @@ class DefaultRules:
         self.poor_steps = self.poor_steps + 1 if poor else 0
 
     def _recover(self) -> None:
-        """No step makes progress: seek feasibility if that is lacking, or start the multipliers again."""
+        """No step makes progress: seek feasibility if that is lacking, or lower tau, or start the multipliers again."""
         self.stalls = 0
         if self.state.alg_mod:
             self.restoration.give_up()
@@ -126,7 +126,7 @@ class DefaultRules:
             raise Stop(Status.ACCEPTABLE)
         elif not self.termination.feasible():
             self._restore()
-        elif not self._recentre():
+        elif not (self.schedule.force_tau_down() or self._recentre()):
             raise Stop(Status.STEP_TOO_SMALL)
 
     def _restore(self) -> None:
@@ -150,15 +150,22 @@ class DefaultRules:
 
     def at_saddle(self) -> bool:
         state, merit = self.state, self.merit
-        if self.convex or not state.curvature.exact:
+        if self.convex and state.curvature.exact:
             return False
         merit.refresh_row_estimates()
         merit.muP = min(merit.muP or 1.0, FINAL_PENALTY)
         merit.tau = min(merit.tau, max(merit.mean_gap, self.termination.least_tau()))
+        if not state.curvature.exact:
+            merit.linearize()
+            state.pencil.refresh()
+            return probe.load_negative_curvature(state)
         state.linearize()
         return self.search.sees_negative_curvature(state.unit)
 
     def leave_saddle(self) -> bool:
         self.warm = False
         self._forget()
-        return self.search.escape()
+        escaped = self.search.escape()
+        if not self.state.curvature.exact:
+            probe.unload(self.state)
+        return escaped

@@ -15,7 +15,7 @@ cdef class StandardForm:
     cdef readonly Blocks blocks
     cdef readonly Py_ssize_t x_bounds
     cdef readonly double obj_scale, largest_gradient, largest_jacobian
-    cdef readonly long objectives, gradients, hessians
+    cdef public long objectives, gradients, hessians
     cdef readonly str failure
     cdef object limits, raw_gradient, raw_jacobian
     cdef double *g

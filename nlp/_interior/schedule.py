@@ -71,6 +71,16 @@ class Schedule:
         merit.reshift(SHIFT * scale, SHIFT * scale)
         self._last_y, self._stepped = merit.largest_y, True
 
+    def force_tau_down(self) -> bool:
+        """For when no step can be found at this tau. False if it is as low as is of any use."""
+        least = 100 * self.termination.least_tau()
+        if not (self.has_bounds and self.merit.tau > least):
+            return False
+        self.merit.tau = max(0.01 * self.merit.tau, least)
+        # The error must now fall well below its present value before a predictor may choose tau again.
+        self.free, self.errors = False, [0.1 * self.state.error]
+        return True
+
     def limit_multipliers(self, values: Vector) -> None:
         """The safeguard of (5.31) in Guldemond 2023, on y or yE."""
         limit = self._estimate_limit * max(1.0, self.state.form.largest_gradient)

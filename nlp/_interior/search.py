@@ -14,7 +14,7 @@ from linalg._types import Vector
 from nlp._interior.schedule import Schedule
 from nlp._interior.state import State
 from nlp._interior.trial import Trial
-from trsub._engine import Step
+from trsub._engine import Engine, Step
 
 #: Halvings of a Newton step, of a trust-region step before the radius shrinks, and of the last one.
 NEWTON_BACKTRACKS, TRUST_BACKTRACKS, LAST_BACKTRACKS = 3, 2, 40
@@ -118,7 +118,7 @@ class Search:
 
     # Trust-region steps
 
-    def _prepare(self) -> tuple[Vector | None, float]:
+    def _prepare(self, engine: Engine) -> tuple[Vector | None, float]:
         """Hand the engine its subproblem. Returns the centre of the region and its normal step's length."""
         state, merit, pencil = self.state, self.merit, self.pencil
         centre, length = None, 0.0
@@ -141,7 +141,7 @@ class Search:
         if not np.isfinite(gradient).all():
             gradient = np.zeros_like(gradient)
         self.gradient = gradient
-        state.engine.prepare(pencil, gradient)
+        engine.prepare(pencil, gradient)
         return centre, length
 
     def _joined(self, centre: Vector | None, answer: Step) -> Vector:
@@ -154,7 +154,7 @@ class Search:
             state.engine.settings.tolerance = max(min(1e-2 * state.error, 1e-4), 1e-10)
         if not self.drifting:
             self.radius = max(self.radius, LEAST_RADIUS * min(1.0, state.error))
-        centre, normal = self._prepare()
+        centre, normal = self._prepare(state.engine)
         if newton_first:
             answer = state.engine.solve(NEWTON_REACH * self.radius)
             if answer.multiplier == 0 and self._follow_newton(
@@ -224,16 +224,18 @@ class Search:
         allowance = FLAT * max(state.curvature.size(), unit)
         if state.uses_factors:
             return self.pencil.factor(allowance) is None
-        state.engine.prepare(self.pencil, np.zeros(self.pencil.size))
-        return state.engine.solve(1.0).value < -0.5 * allowance
+        engine = state.saddle_engine()
+        engine.prepare(self.pencil, np.zeros(self.pencil.size))
+        return engine.solve(1.0).value < -0.5 * allowance
 
     def escape(self) -> bool:
         state = self.state
         self.reset()
         state.kind, state.ls_trials = "n", 0
-        centre, _ = self._prepare()
+        engine = state.saddle_engine()
+        centre, _ = self._prepare(engine)
         for _ in range(MOST_ESCAPE_RADII):
-            answer = state.engine.solve(self.radius)
+            answer = engine.solve(self.radius)
             if answer.norm < 0.5 * self.radius:
                 break
             if self.trial.follow(self._joined(centre, answer), self.tests.escape, TRUST_BACKTRACKS):

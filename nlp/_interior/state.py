@@ -11,7 +11,7 @@ from nlp._interior.form import StandardForm
 from nlp._interior.merit import Merit
 from nlp._model import Model, Point
 from nlp._options import Options
-from trsub._engine import Settings
+from trsub._engine import Engine, Settings
 from trsub._registry import create, preload
 
 # So that a first solve does not wait for the engines that it is most likely to use.
@@ -80,6 +80,10 @@ class State:
         if not self.loaded:
             self.curvature.load()
             self.loaded = True
+
+    def saddle_engine(self) -> Engine:
+        """An engine that sees negative curvature where the gradient vanishes."""
+        return self.engine if self.engine.finds_hard_case else create("gltr", self.engine.settings)
 
     def point(self) -> Point:
         return self.form.user_point(self.merit.current)

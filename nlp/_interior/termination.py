@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from nlp._interior.form import Iterate
 from nlp._interior.scaling import FLAT_OBJECTIVE
 from nlp._interior.state import State
@@ -16,8 +18,8 @@ OPTIMAL_ALLOWANCE, ACCEPTABLE_ALLOWANCE = 100, 5
 MOST_EXCUSED = 1e3
 #: The centring term may fall this far below the gap that is asked for, so that the last step is a long one.
 TAU_MARGIN = 1e-3
-#: A feasible objective this many times its first size, or its first gradient's, is unbounded.
-HOPELESS_OBJECTIVE = -1e30
+#: An objective this many times its first size, or its first gradient's, is unbounded.
+HOPELESS_OBJECTIVE = -1e20
 
 
 class Termination:
@@ -121,7 +123,16 @@ class Termination:
             return True
         # Rounding can halt x short of its limit.
         objective = state.obj_value if state.form.obj_scale > 0 else -state.obj_value
-        return objective < HOPELESS_OBJECTIVE * max(1.0, self._first_size) and self.feasible()
+        return objective < HOPELESS_OBJECTIVE * max(1.0, self._first_size) and self._running_away()
+
+    def _running_away(self) -> bool:
+        """No bound is ahead of the largest entry of x, and the rows hold as far as their size lets them."""
+        model, blocks, point = self.state.model, self.state.form.blocks, self.state.merit.current
+        i = abs(point.p[: model.n]).argmax()
+        if math.isfinite(model.ub[i] if point.p[i] > 0 else model.lb[i]):
+            return False
+        terms = np.bincount(blocks.j_rows, abs(blocks.j_values * point.p[blocks.j_cols]), blocks.m)
+        return bool((abs(point.residual) <= self.acceptable_tol * (1 + terms)).all())
 
     def remember(self) -> None:
         """Keep the current point, unless the one kept is better in both objective and feasibility."""

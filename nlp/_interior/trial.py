@@ -12,6 +12,8 @@ from nlp._interior.state import State
 Test = Callable[[float], bool]
 
 LEAST_BOUNDARY_FRACTION = 0.99
+#: A correction this long beside its step is no correction, and may turn the step round.
+LONGEST_CORRECTION = 1.0
 #: Without rows, a step that gains this much more than predicted is doubled, up to so many times. Near a
 #: singular minimiser or on an exponential slope, steps fall short by a constant factor.
 UNDERSHOOT, MOST_DOUBLINGS = 1.1, 3
@@ -84,7 +86,10 @@ class Trial:
             factor = self.pencil.metric_factor()
         for _ in range(state.options.max_soc):
             violation = merit.trial.violation
-            step = step + factor.solve_reduced(merit.correction_rhs(alpha))
+            correction = factor.solve_reduced(merit.correction_rhs(alpha))
+            if merit.length(correction) > LONGEST_CORRECTION * merit.length(step):
+                return False
+            step = step + correction
             length, dual_alpha = merit.longest_steps(step, self.fraction)
             length = min(length, alpha)
             if not length >= 0.5 * alpha:

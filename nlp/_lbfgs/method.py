@@ -107,7 +107,7 @@ class _Run:
         options, n = self.options, self.here.x.size
         self._enter(space)
         termination = Termination(space, options, self.here)
-        saddles = SaddleCheck(space, n, options.lbfgs_curvature_probes, self.checkpoint)
+        saddles = SaddleCheck(space, n, options.curvature_probes, self.checkpoint)
         matrix = CompactMatrix(n, _memory(options, n), options.limited_memory_update_type)
         self.search = search = Search(space, matrix, options.lbfgs_step, self.here, self.checkpoint)
         while True:

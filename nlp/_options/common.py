@@ -23,3 +23,6 @@ class CommonOptions(OptionGroup):
     )
     limited_memory_max_history: int = option(6, "Pairs kept by a limited-memory model.", at_least=0)
     limited_memory_update_type: str = option("bfgs", "The quasi-Newton update.", choices=("bfgs", "sr1"))
+    curvature_probes: int = option(
+        10, "Most gradients spent to tell a saddle from a minimum where there is no Hessian.", at_least=0
+    )

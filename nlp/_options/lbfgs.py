@@ -14,6 +14,3 @@ class LbfgsOptions(OptionGroup):
         "How the L-BFGS method projects onto linear equalities.",
         choices=("auto", "dense-qr", "cholesky", "suitesparse-qr", "lsqr"),
     )
-    lbfgs_curvature_probes: int = option(
-        10, "Most gradients that the L-BFGS method spends to tell a saddle from a minimum.", at_least=0
-    )

@@ -161,7 +161,7 @@ def test_a_saddle_is_left(x0):
     outcome = solve(*problem)
     assert (outcome.status, outcome.counts["saddles_left"]) == (Status.OPTIMAL, 1)
     assert outcome.point.obj_val < 1e-14
-    assert solve(*problem, lbfgs_curvature_probes=0).point.obj_val == pytest.approx(1)
+    assert solve(*problem, curvature_probes=0).point.obj_val == pytest.approx(1)
 
 
 def test_a_wrong_gradient_is_no_success():
