@@ -1,7 +1,7 @@
 """How a solve's time and memory grow with its factor. One problem a run, on Linux, which reports the peak.
 
 python benchmarks/scale.py rocket:16000
-python benchmarks/scale.py chained 1000000      # with NumPy callbacks, as CasADi's graph would dwarf the solver
+python benchmarks/scale.py chained 1000000   # NumPy callbacks, as CasADi's graph would dwarf the solver
 """
 
 import ctypes
@@ -96,9 +96,8 @@ def main() -> None:
         f"{ldl.factor_nonzeros / 1e6:.3g}",
         *shares,
     )
-    print(
-        "| Problem | Variables | Status | Iterations | ms each | Mflop | MB | M entries | Analysis | Factor | Solve |"
-    )
+    print("| Problem | Variables | Status | Iterations | ms each | Mflop | MB | M entries", end=" ")
+    print("| Analysis | Factor | Solve |")
     print("|", " | ".join(map(str, cells)), "|")
     print(f"objective {info['obj_val']:.7g}; the whole process peaked at {megabytes('VmHWM'):.0f} MB")
 

@@ -118,7 +118,7 @@ class DefaultRules:
         self.poor_steps = self.poor_steps + 1 if poor else 0
 
     def _recover(self) -> None:
-        """No step makes progress: seek feasibility if that is lacking, or lower tau, or start the multipliers again."""
+        """No step makes progress: seek feasibility if that is lacking, or else lower tau, or recentre."""
         self.stalls = 0
         if self.state.alg_mod:
             self.restoration.give_up()
