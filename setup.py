@@ -36,6 +36,7 @@ extensions = [
 ]
 
 setup(
+    options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
         extensions,
         build_dir="build/checked" if CHECKED else "build/cython",
@@ -48,5 +49,5 @@ setup(
             "cpow": True,
             "annotation_typing": False,
         },
-    )
+    ),
 )

@@ -38,6 +38,7 @@ _COUNTED = {
     "h_products": "products in the subproblems",
     "m_products": "products with the norm's matrix",
     "m_solves": "solves with the norm's matrix",
+    "m_factors": "factorisations of the norm's matrix",
 }
 
 

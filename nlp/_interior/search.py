@@ -19,14 +19,14 @@ from trsub._engine import Engine, Step
 #: Halvings of a Newton step, of a trust-region step before the radius shrinks, and of the last one.
 NEWTON_BACKTRACKS, TRUST_BACKTRACKS, LAST_BACKTRACKS = 3, 2, 40
 MOST_RADII, MOST_ESCAPE_RADII = 5, 20
-#: Rounding can make rejections drive the radius to nothing, so a step starts from this much, times the error.
-LEAST_RADIUS = 1e-6
 #: The normal step is cut to this many radii.
 LONGEST_NORMAL = 5.0
 #: An engine without factors is offered this many radii, to see whether Newton's step lies within.
 NEWTON_REACH = 1e4
 #: A factor is dear if its cost in solves, times the order, is above this.
 DEAR = 5000
+#: No shorter step counts as drift: see `_drifted`.
+SHORTEST_DRIFT = 1e-6
 #: A multiplier below this share of H's size is slight: see `_temper`.
 SLIGHT = 1e-4
 #: Negative curvature below this share of H's size is put down to rounding and the tolerances.
@@ -63,7 +63,7 @@ class Search:
         The error is then only what the valley's bend makes of each step, and a shorter one ends the solve.
         """
         state, merit = self.state, self.merit
-        if self.length <= 1e-6 or state.inf_pr > 1e-4 or state.alg_mod:
+        if self.length <= SHORTEST_DRIFT or state.inf_pr > 1e-4 or state.alg_mod:
             return False
         slope = abs(merit.slope - merit.y_slope + 0.5 * self.trial.alpha * self.tests.curvature) / self.length
         return slope < min(state.options.tol * min(1.0, state.unit), 0.01 * state.inf_du)
@@ -152,8 +152,6 @@ class Search:
         state, trial, tests = self.state, self.trial, self.tests
         if not state.uses_factors:
             state.engine.settings.tolerance = max(min(1e-2 * state.error, 1e-4), 1e-10)
-        if not self.drifting:
-            self.radius = max(self.radius, LEAST_RADIUS * min(1.0, state.error))
         centre, normal = self._prepare(state.engine)
         if newton_first:
             answer = state.engine.solve(NEWTON_REACH * self.radius)
