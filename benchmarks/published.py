@@ -79,7 +79,8 @@ def main() -> None:
             f"the thesis {sum(int(thesis[name]['evaluations']) for name in solved)}"
         )
         unevaluated = sum(results[n]["trials"] + 1 - results[n]["counts"]["objective"] for n in solved)
-        print(f"  steps rejected at the boundary, with no evaluation: {unevaluated}")
+        if options:
+            print(f"  steps rejected at the boundary, with no evaluation: {unevaluated}")
         mean, median = statistics.geometric_mean(ratios.values()), statistics.median(ratios.values())
         print(f"  ratio of iterations: geometric mean {mean:.2f}, median {median:.2f}")
         print("  unsolved:", *(f"{n} ({info['status']})" for n, info in results.items() if n not in solved))

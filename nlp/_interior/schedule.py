@@ -111,10 +111,12 @@ class Schedule:
     def _set_penalty(self, scale: float) -> None:
         """A step leaves r = muP (yE - y). When that keeps r from zero, muP falls, and then yE is freed."""
         merit, violation = self.merit, self.state.inf_pr
-        matters = self._stepped and violation > 0.1 * self.termination.tol
-        if matters and merit.perturbed_residual() < 0.5 * violation:
+        lags = self._stepped and merit.perturbed_residual() < 0.5 * violation
+        if lags and (violation > 0.1 * self.termination.tol or not self.termination.feasible()):
             self._most_penalty = min(self._most_penalty, merit.muP) / 10
-            if merit.muP <= self._least_penalty and violation > merit.tau:
+            if merit.muP <= self._least_penalty and (
+                violation > merit.tau or self.state.error <= self.termination.tol
+            ):
                 self._least_penalty = max(self._least_penalty / 10, LEAST_PENALTY)
                 self._estimate_limit *= 100
         y = max(1.0, merit.largest_y)

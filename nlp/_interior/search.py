@@ -65,8 +65,10 @@ class Search:
         state, merit = self.state, self.merit
         if self.length <= SHORTEST_DRIFT or state.inf_pr > 1e-4 or state.alg_mod:
             return False
-        slope = abs(merit.slope - merit.y_slope + 0.5 * self.trial.alpha * self.tests.curvature) / self.length
-        return slope < min(state.options.tol * min(1.0, state.unit), 0.01 * state.inf_du)
+        gain = abs(merit.slope - merit.y_slope + 0.5 * self.trial.alpha * self.tests.curvature)
+        flat = state.options.tol * min(1.0, state.unit)
+        # In large units of x even so slight a slope gains much, and is worth following.
+        return gain < min(100 * flat, self.length * min(flat, 0.01 * state.inf_du))
 
     def _best_step(self) -> bool:
         if not self.state.uses_factors:

@@ -165,6 +165,13 @@ def test_minimisers_that_are_not_isolated_end_the_solve_promptly():
     assert info["iter_count"] < 25
 
 
+@pytest.mark.parametrize("tol", [1e-2, 1e-4, 1e-5])
+def test_a_loose_tolerance_still_reaches_unscaled_feasibility(tol):
+    info = nlp.solve(hs_problems.load("HS99EXP"), print_level=0, tol=tol, constr_viol_tol=1e-5)
+    assert info["status"] == 0
+    assert info["iter_count"] < 50
+
+
 def test_a_start_on_a_plateau_is_scaled_again():
     case = formula("-1e9*exp(-(x - 7)**2 - y**2)", [0, 0.5], lb=-10, ub=10)
     assert_allclose(solved(case)["x"], [7, 0], atol=1e-6)
