@@ -2,11 +2,14 @@
 
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 
 import numpy as np
 
 cnp.import_array()
+
+# A range this narrow, relatively, is all but rounding, and has no interior to move in.
+cdef double NARROW = 1e-13
 
 
 cdef void* data(cnp.ndarray array, int kind, Py_ssize_t size) except? NULL:
@@ -22,17 +25,20 @@ cdef void* data(cnp.ndarray array, int kind, Py_ssize_t size) except? NULL:
 def tidy_bounds(cnp.ndarray lower not None, cnp.ndarray upper not None, double least, double most):
     """The bounds with absent sides infinite, the first pair that admits no value or -1, and two counts.
 
-    The arrays are copied only if they must change.
+    A narrow range closes on its lower side. The arrays are copied only if they must change.
     The counts are of pairs with a finite side, and of pairs whose sides are equal.
     """
     cdef Py_ssize_t i, size = cnp.PyArray_SIZE(lower), bad = -1, bounded = 0, equal = 0
     cdef double* low = <double*>data(lower, cnp.NPY_DOUBLE, size)
     cdef double* high = <double*>data(upper, cnp.NPY_DOUBLE, size)
-    cdef bint copied = False
+    cdef bint copied = False, narrow
     for i in range(size):
-        if not copied and (-INFINITY < low[i] <= least or most <= high[i] < INFINITY):
+        narrow = 0 < high[i] - low[i] < NARROW * fabs(low[i])
+        if not copied and (narrow or -INFINITY < low[i] <= least or most <= high[i] < INFINITY):
             lower, upper, copied = cnp.PyArray_Copy(lower), cnp.PyArray_Copy(upper), True
             low, high = <double*>cnp.PyArray_DATA(lower), <double*>cnp.PyArray_DATA(upper)
+        if narrow:
+            high[i] = low[i]
         if copied and low[i] <= least:
             low[i] = -INFINITY
         if copied and high[i] >= most:

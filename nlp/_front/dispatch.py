@@ -11,6 +11,8 @@ from nlp._model import Model, Monitor, Outcome, Start
 from nlp._options import Options
 from nlp._options.values import OptionError
 
+_ASK_FOR_INTERIOR = "engine", "preconditioner", "trust_norm", "preset"
+
 
 class Method(Protocol):
     def solve(
@@ -31,7 +33,7 @@ def choose(options: Options, source: Source, context: Context) -> str:
         obstacle = f"{m - context.rows.equal} of the constraints are not equalities"
     elif m and not (source.linear or options.jac_c_constant):
         obstacle = "the constraints are not known to be linear (use LinearConstraint or jac_c_constant=yes)"
-    elif options.algorithm == "auto" and any(map(options.given, ("engine", "trust_norm", "preset"))):
+    elif options.algorithm == "auto" and any(map(options.given, _ASK_FOR_INTERIOR)):
         return "interior"
     else:
         return "lbfgs"

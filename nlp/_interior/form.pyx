@@ -7,7 +7,7 @@ matrix does not depend on the bounds. The multipliers y of the rows have the opp
 """
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, nextafter, sqrt
 from libc.string cimport memcpy
 
 from linalg._augmented.blocks cimport Blocks
@@ -276,6 +276,11 @@ cdef class StandardForm:
         cdef Py_ssize_t i
         for i in range(self.n):
             point.v[i] = inside(start[i], self.lb[i], self.ub[i], push, fraction)
+            # Rounding can swallow a small push, and the barrier is infinite on the bound itself.
+            if push > 0 and point.v[i] == self.lb[i]:
+                point.v[i] = nextafter(self.lb[i], self.ub[i])
+            elif push > 0 and point.v[i] == self.ub[i]:
+                point.v[i] = nextafter(self.ub[i], self.lb[i])
 
     def place_slacks(self, Iterate point, double push, double fraction):
         """Set the slacks from the rows, moved inside their bounds, then the distances and residual."""

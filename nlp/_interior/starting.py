@@ -22,6 +22,9 @@ def is_warm(start: Start) -> bool:
 def evaluate_start(state: State, start: Start, push: float, fraction: float) -> None:
     form, point = state.form, state.merit.current
     form.place_x(point, start.x, push, fraction)
+    # What a failing callback leaves unknown is reported as unknown.
+    point.objective = np.nan
+    point.rows.fill(np.nan)
     if not (form.evaluate(point) and form.differentiate(point)):
         raise Stop(Status.INVALID_NUMBER, f"{form.failure} at the starting point")
     state.loaded = False

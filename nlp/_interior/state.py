@@ -11,6 +11,7 @@ from nlp._interior.form import StandardForm
 from nlp._interior.merit import Merit
 from nlp._model import Model, Point
 from nlp._options import Options
+from nlp._options.values import OptionError
 from trsub._engine import Engine, Settings
 from trsub._registry import create, preload
 
@@ -44,14 +45,21 @@ class State:
         self.form = StandardForm(model, curvature.rows, curvature.cols)
         self.merit = Merit(self.form)
         settings = Settings(tolerance=1e-10, boundary_tolerance=0.2, checkpoint=checkpoint)
-        self.engine = create(options.engine, settings)
-        preconditioner = options.preconditioner
+        engine, preconditioner = options.engine, options.preconditioner
+        if engine == "auto" and preconditioner != "auto":
+            engine = "lopcgtr"
+        self.engine = create(engine, settings)
         if preconditioner == "auto":
             preconditioner = self.engine.preconditioner
         self.pencil = AugmentedPencil(
             self.form.blocks, options.trust_norm, preconditioner, factorizations, checkpoint
         )
         curvature.attach(self.merit, self.pencil)
+        if not self.pencil.can_factor and engine in ("more-sorensen", "sigltr"):
+            raise OptionError(
+                f"engine={engine} factors the Hessian, which is given only by products; "
+                "give it as a matrix, or use engine=auto, gltr or lopcgtr"
+            )
         self.uses_factors = self.pencil.can_factor and self.engine.uses_factors
 
     def measure(self) -> None:

@@ -15,7 +15,7 @@ class InteriorOptions(OptionGroup):
     )
     preconditioner: str = option(
         "auto",
-        "For the engines that take one: lopcgtr, jdtr and jdqztr.",
+        "For lopcgtr, jdtr and jdqztr; it may also be a LinearOperator. With one, engine=auto is lopcgtr.",
         choices=("auto", "none", "jacobi", "incomplete-cholesky", "constraint", "multigrid", "cholmod"),
     )
     nlp_scaling_method: str = option(

@@ -42,6 +42,8 @@ def checked(name: str, declaration: Option, value: Any) -> Any:
     elif kind is str:
         if isinstance(value, (str, os.PathLike)):
             return _word(name, declaration, os.fspath(value))
+        if name == "preconditioner" and hasattr(value, "matvec"):
+            return value
     elif (
         (type(value) is kind or isinstance(value, numbers.Real))
         and declaration.at_least <= value <= declaration.at_most

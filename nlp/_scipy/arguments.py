@@ -120,7 +120,8 @@ def translated(options: dict[str, Any], tol: Any, notices: list[str]) -> dict[st
     if (ftol := rest.pop("ftol", None)) is not None:
         # It is a tolerance on f, which converges faster than the optimality error that tol limits.
         result["tol"] = max(ftol, 1e-10)
-    if (gtol := rest.pop("gtol", None)) is not None:
+    # SciPy's users switch a test off with 0, and leave the stop to another one.
+    if (gtol := rest.pop("gtol", None)) not in (None, 0):
         result["tol"] = result["dual_inf_tol"] = gtol
     for name in _WITHOUT_EFFECT.split():
         if rest.pop(name, None) is not None:
