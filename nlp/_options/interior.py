@@ -25,7 +25,7 @@ class InteriorOptions(OptionGroup):
     )
     nlp_scaling_max_gradient: float = option(100.0, "Larger first gradients are scaled to this.", above=0)
     nlp_scaling_min_value: float = option(1e-8, "The least factor of gradient-based row scaling.", at_least=0)
-    mu_init: float = option(0.1, "The first centring term.", above=0)
+    mu_init: float = option(0.1, "The first centring term.", above=0, at_most=1e100)
     mu_strategy: str = option(
         "adaptive",
         "adaptive picks the centring term by a predictor step; monotone lowers it in stages.",

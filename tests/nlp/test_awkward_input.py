@@ -92,3 +92,8 @@ def test_scipys_gradient_test_switched_off():
     result = nlp.minimize(rosen, [0, 0], jac=rosen_der, options={"gtol": 0, "xtol": 1e-10})
     assert result.success
     assert_allclose(result.x, 1, atol=1e-6)
+
+
+def test_a_centring_term_that_could_never_fall_is_refused():
+    with pytest.raises(ValueError, match="mu_init"):
+        problem_of(hs71(), mu_init=np.inf)
