@@ -11,7 +11,7 @@ from nlp._status import Status
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize(("name", "count"), [("migrating.md", 2), ("results.md", 1)])
+@pytest.mark.parametrize(("name", "count"), [("migrating.md", 2), ("results.md", 1), ("../README.md", 1)])
 def test_examples(name, count):
     examples = re.findall(r"```python\n(.*?)```", (DOCS / name).read_text(encoding="utf-8"), re.DOTALL)
     assert len(examples) == count
