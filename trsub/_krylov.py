@@ -192,7 +192,8 @@ class KrylovSearch:
                     self._safe = self.pole = pole
                     self.eigenvector = probe.combine(ritz.y)
                     return True
-            if self.iterations >= limit:
+            # Only an overflow leaves an exhausted probe undecided.
+            if self.iterations >= limit or probe.exhausted:
                 return False
             self._extend(probe, min(self._stride(probe), limit - self.iterations))
         self._safe = threshold

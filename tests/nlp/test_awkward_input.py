@@ -97,3 +97,18 @@ def test_scipys_gradient_test_switched_off():
 def test_a_centring_term_that_could_never_fall_is_refused():
     with pytest.raises(ValueError, match="mu_init"):
         problem_of(hs71(), mu_init=np.inf)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_overflow_in_the_hard_case_probe_ends_the_solve():
+    case = hs71()
+    objective, gradient, hessian = case.objective, case.gradient, vars(case).pop("hessian")
+
+    def times(x, lagrange, obj_factor, v):
+        lower = np.zeros((4, 4))
+        lower[np.tril_indices(4)] = hessian(x, lagrange, 1e300 * obj_factor)
+        return (lower + np.tril(lower, -1).T) @ v
+
+    case.objective, case.gradient = lambda x: 1e300 * objective(x), lambda x: 1e300 * gradient(x)
+    case.hessian_vector = times
+    assert run(case, max_iter=150)["status"] in (-13, -1, 3)
