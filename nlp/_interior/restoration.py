@@ -11,7 +11,7 @@ import numpy as np
 
 from nlp._interior import starting
 from nlp._interior.form import Iterate
-from nlp._interior.infeasibility import infeasible
+from nlp._interior.infeasibility import infeasible, is_stationary
 from nlp._interior.search import Search
 from nlp._interior.state import State
 from nlp._interior.termination import Termination
@@ -22,11 +22,13 @@ from nlp._status import Status, Stop
 ENOUGH, ENOUGH_AFTER_RESTART = 0.1, 1e-3
 #: The first-order error, relative to the violation, at which the violation can be lessened no further.
 STATIONARY = 1e-7
+#: The same where no step can be found. Above it the derivatives are to blame, not the constraints.
+STUCK_STATIONARY = 1e-2
 #: With curved rows such a point proves little. Feasibility is sought again from seeded points
 #: this far from the start, relatively.
 RESTART_SCATTER = (0.3, 1.0)
 RESTART_PUSH = 0.1
-#: So is it after this many iterations that gain less than a tenth.
+#: It is also started again after this many iterations that gain less than a tenth.
 MOST_IDLE = 20
 #: muB over tau. With f gone, nothing else keeps the barrier from pushing a variable to infinity.
 DUAL_SHIFT = 1e-3
@@ -77,21 +79,24 @@ class Restoration:
         if max(error, gap) <= STATIONARY * size:
             state.linearize()
             if not self.search.sees_negative_curvature(1.0):
-                self.give_up()
+                self.give_up(stationary=True)
                 return
         if stalled or max(error, gap - tau) <= 10 * tau:
             merit.tau = violation * max(tau * min(0.2, tau**0.5), 0.01 * STATIONARY * size)
         merit.reshift(min(merit.theta_s, DUAL_SHIFT * merit.tau), DUAL_SHIFT * merit.tau)
 
-    def give_up(self) -> None:
+    def give_up(self, stationary: bool = False) -> None:
         """Start again elsewhere if that may help, and otherwise raise the verdict."""
         if self.termination.feasible():
             raise Stop(Status.STEP_TOO_SMALL)
+        stationary = stationary or is_stationary(self.state, STUCK_STATIONARY)
         if not self._start_elsewhere():
             assert self.least_violated is not None
             self.merit.current.assign(self.least_violated)
             self.state.form.differentiate(self.merit.current)
-            raise infeasible(self.state)
+            if stationary:
+                raise infeasible(self.state)
+            raise Stop(Status.STEP_FAILED, "no step lessens the violation, though the derivatives say one should")
 
     def _start_elsewhere(self) -> bool:
         """False if the rows are linear, when the least violation is global, or if no restart is left."""

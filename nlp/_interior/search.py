@@ -113,9 +113,10 @@ class Search:
             return False
         self.length = self.merit.length(step)
         taken = trial.alpha * self.length
-        self.radius = (
-            max(taken, 0.1 * self.radius) if trial.backtracked else max(2 * taken, 0.5 * self.radius)
-        )
+        if trial.backtracked:
+            self.radius = max(taken, 0.1 * self.radius)
+        else:
+            self.radius = max(2 * taken, 0.5 * self.radius)
         return True
 
     # Trust-region steps

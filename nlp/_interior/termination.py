@@ -80,9 +80,7 @@ class Termination:
     def _gap_suits_objective(self) -> bool:
         """Where f has turned out flat, a gap of tol leaves the point far from its bounds, so ask for less."""
         state, gradient = self.state, self.state.form.largest_gradient
-        if not (
-            0 < gradient < FLAT_OBJECTIVE * state.unit and state.merit.gap_error > 0 and state.iter_count
-        ):
+        if state.iter_count == 0 or not 0 < gradient < FLAT_OBJECTIVE * state.unit:
             return True
         size = max(gradient, state.curvature.size() if state.curvature.exact else state.unit)
         gap = self.tol * max(size / FLAT_OBJECTIVE, 1e-4 * state.unit)
@@ -92,9 +90,8 @@ class Termination:
     def _discount_noise(self) -> None:
         """Take from the error what differences of f and of the rows cannot resolve."""
         state, merit = self.state, self.state.merit
-        values = abs(state.form.obj_scale * state.obj_value) / max(
-            1.0, abs(merit.current.p[: state.model.n]).min()
-        )
+        least_x = abs(merit.current.p[: state.model.n]).min()
+        values = abs(state.form.obj_scale * state.obj_value) / max(1.0, least_x)
         slopes = state.form.largest_gradient + merit.largest_y * state.form.largest_jacobian
         # Beyond a hundred acceptable tolerances, noise is a reason to stop but not to claim success.
         most = 100 * self.acceptable_tol * max(state.unit, state.form.largest_gradient)
@@ -139,9 +136,8 @@ class Termination:
         state = self.state
         self._last_objective, self._objective = self._objective, state.obj_value
         if state.iter_count == 0:
-            self._first_size = max(
-                abs(state.obj_value), state.form.largest_gradient / abs(state.form.obj_scale)
-            )
+            gradient = state.form.largest_gradient / abs(state.form.obj_scale)
+            self._first_size = max(abs(state.obj_value), gradient)
         violation = max(state.inf_pr, state.options.constr_viol_tol)
         objective = state.obj_value if state.form.obj_scale > 0 else -state.obj_value
         if violation < self._best_violation or objective <= self._best_objective:

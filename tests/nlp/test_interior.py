@@ -128,6 +128,12 @@ def test_a_local_minimum_of_the_violation_is_not_the_last_word(capsys):
     assert "R" in kinds
 
 
+def test_a_wrong_jacobian_is_not_taken_for_infeasibility():
+    case = formula("x**2 + y**2", [0, 0], [(3, "x + y", 3)])
+    case.jacobian = lambda x: [-1.0, -1.0]
+    assert run(case, max_iter=200)["status"] in (-3, -1)
+
+
 def test_linear_rows_are_called_infeasible_without_a_restart(capsys):
     rows = [(3, "x + y", INF), (-INF, "x - y", -4), (-INF, "y", 1)]
     info, kinds = letters(formula("x**2", [0, 0], rows, lb=0), capsys)
