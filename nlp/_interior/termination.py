@@ -83,7 +83,7 @@ class Termination:
         if state.iter_count == 0 or not 0 < gradient < FLAT_OBJECTIVE * state.unit:
             return True
         size = max(gradient, state.curvature.size() if state.curvature.exact else state.unit)
-        gap = self.tol * max(size / FLAT_OBJECTIVE, 1e-4 * state.unit)
+        gap = self.tol * min(max(size / FLAT_OBJECTIVE, 1e-4 * state.unit), state.unit)
         self._unscaled_gap = min(self._unscaled_gap, gap / abs(state.form.obj_scale))
         return state.merit.gap_error <= gap
 
