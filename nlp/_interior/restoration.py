@@ -96,7 +96,9 @@ class Restoration:
             self.state.form.differentiate(self.merit.current)
             if stationary:
                 raise infeasible(self.state)
-            raise Stop(Status.STEP_FAILED, "no step lessens the violation, though the derivatives say one should")
+            raise Stop(
+                Status.STEP_FAILED, "no step lessens the violation, though the derivatives say one should"
+            )
 
     def _start_elsewhere(self) -> bool:
         """False if the rows are linear, when the least violation is global, or if no restart is left."""

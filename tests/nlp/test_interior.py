@@ -17,8 +17,6 @@ from formula_problems import (
     run,
     solved,
 )
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import hs_problems
@@ -237,8 +235,7 @@ def nonconvex_problem(rng):
     )  # fmt: skip
 
 
-@settings(max_examples=100, derandomize=True, deadline=None, database=None)
-@given(st.integers(0, 2**32))
+@pytest.mark.parametrize("seed", range(100))
 def test_success_on_a_nonconvex_problem_means_a_second_order_point(seed):
     case = nonconvex_problem(np.random.default_rng(seed))
     x, info = problem_of(case).solve(case.x0)
