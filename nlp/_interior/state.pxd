@@ -9,5 +9,5 @@ cdef class State:
     cdef public Merit merit
     cdef public long alg_mod, iter_count, ls_trials
     cdef public double obj_value, inf_pr, inf_du, mu, d_norm, regularization_size, alpha_du, alpha_pr, radius
-    cdef public double error, dual_scale, unit
+    cdef public double error, dual_scale, scaled_gap, unit
     cdef public bint loaded, uses_factors

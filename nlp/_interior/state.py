@@ -38,6 +38,8 @@ class State:
         #: The scaled optimality error. Large multipliers excuse a proportionate dual error, by the second
         #: of these (Waechter and Biegler 2006, (5)).
         self.error, self.dual_scale = 0.0, 1.0
+        #: The error's part from complementarity.
+        self.scaled_gap = 0.0
         #: What counts as a unit gradient of the scaled objective: the user's 1, or less if it is flat.
         self.unit = 1.0
         #: Whether H at the current point is in the pencil.
@@ -67,8 +69,8 @@ class State:
         merit.measure()
         self.inf_pr, self.inf_du = merit.primal_error, merit.dual_error
         self.dual_scale = max(1.0, merit.dual_size / 100)
-        gap = merit.gap_error / max(1.0, merit.bound_dual_size / 100)
-        self.error = max(self.inf_pr, self.inf_du / self.dual_scale, gap)
+        self.scaled_gap = merit.gap_error / max(1.0, merit.bound_dual_size / 100)
+        self.error = max(self.inf_pr, self.inf_du / self.dual_scale, self.scaled_gap)
         self.obj_value, self.mu = merit.current.objective, merit.tau
 
     def linearize(self) -> None:

@@ -97,7 +97,7 @@ class Termination:
         most = 100 * self.acceptable_tol * max(state.unit, state.form.largest_gradient)
         self._noise = min(10 * state.model.derivative_error * (values + slopes), most)
         if state.inf_du <= self._noise:
-            state.error = max(state.inf_pr, merit.gap_error / max(1.0, merit.bound_dual_size / 100))
+            state.error = max(state.inf_pr, state.scaled_gap)
 
     def acceptable(self) -> bool:
         options = self.state.options
