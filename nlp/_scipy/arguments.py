@@ -11,9 +11,18 @@ from linalg._types import Vector
 from nlp._front.differences import Scheme
 from nlp._front.inputs import Sides
 from nlp._model import CyIpoptEvaluationError
+from nlp._options import Options
+from nlp._options.file import foreseen
 from nlp._options.values import OptionError
 from nlp._scipy.terms import Term, positive_step
 
+#: The solver's options that are needed before the terms are made, and so before a solve reads the rest.
+_ON_DIFFERENCES = (
+    "gradient_approximation",
+    "jacobian_approximation",
+    "findiff_perturbation",
+    "option_file_name",
+)
 _RENAMED = {
     "maxiter": "max_iter",
     "maxcor": "limited_memory_max_history",
@@ -99,14 +108,35 @@ def _side(given: Any, absent: float) -> Vector:
     return np.asarray(absent if given is None else given, dtype=np.float64).reshape(-1)
 
 
-def difference_scheme(options: dict[str, Any], n: int) -> Scheme:
+def difference_options(options: dict[str, Any]) -> Options:
+    """The solver's options on finite differences, as given or as the option file has them."""
+    chosen = Options()
+    for name, value in options.items():
+        if isinstance(name, str) and name.lower() in _ON_DIFFERENCES and value is not None:
+            chosen.set(name, value)
+    return foreseen(chosen)
+
+
+def difference_scheme(options: dict[str, Any], own: Options, n: int) -> Scheme:
     """The scheme for missing derivatives. It takes the two step options out of `options`."""
     absolute, relative = options.pop("eps", None), options.pop("finite_diff_rel_step", None)
+    if own.given("findiff_perturbation"):
+        return Scheme("3-point", own.findiff_perturbation)
     if absolute is not None:
         return Scheme("3-point", positive_step("eps", absolute, n), absolute=True)
     if relative is not None:
         return Scheme("3-point", positive_step("finite_diff_rel_step", relative, n))
     return Scheme("2-point")
+
+
+def ignore_derivatives(objective: Term, constraints: list[Term], own: Options, scheme: Scheme) -> None:
+    """Put differences in place of the first derivatives that the options say not to use."""
+    terms = [objective] if own.gradient_approximation != "exact" else []
+    if own.jacobian_approximation != "exact":
+        terms += constraints
+    for term in terms:
+        if callable(term.first) and term.matrix is None:
+            term.first = scheme
 
 
 def translated(options: dict[str, Any], tol: Any, notices: list[str]) -> dict[str, Any]:

@@ -153,7 +153,8 @@ def run(
 ) -> OptimizeResult:  # fmt: skip
     """The work of `minimize` and `minimize_ipopt`."""
     x = arguments.starting_point(x0)
-    scheme = arguments.difference_scheme(options, x.size)
+    on_differences = arguments.difference_options(options)
+    scheme = arguments.difference_scheme(options, on_differences, x.size)
     bound: dict[int, Counted] = {}
 
     def bind(function: Any) -> Counted:
@@ -174,6 +175,7 @@ def run(
     if workers is not None and not isinstance(objective.first, Scheme):
         context.notices.append("SciPy's option workers has no effect when jac is given.")
         workers = None
+    arguments.ignore_derivatives(objective, terms, on_differences, scheme)
     with batches(workers, bound[id(fun)]) as batch:
         source = Terms(objective, terms, context, batch)
         return _solve(source, context, x, tol, callback, options, count_calls)

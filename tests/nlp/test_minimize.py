@@ -294,6 +294,36 @@ def test_options_of_scipy(capsys):
         nlp.minimize(rosen, [0, 0], options={"maxitr": 2})
 
 
+@pytest.mark.parametrize(
+    ("option", "wrong"),
+    [
+        ("gradient_approximation", {"jac": lambda x: np.ones(4)}),
+        ("jacobian_approximation", {"row_jac": lambda x: np.eye(2, 4)}),
+    ],
+)
+@pytest.mark.parametrize("in_file", [False, True])
+@pytest.mark.parametrize("hessians", [{}, {"hess": None, "row_hess": None}])
+def test_an_option_replaces_a_wrong_derivative_by_differences(option, wrong, in_file, hessians, tmp_path):
+    options = {option: "finite-difference-values"}
+    if in_file:
+        (tmp_path / "own.opt").write_text(f"{option} finite-difference-values")
+        options = {"option_file_name": tmp_path / "own.opt"}
+    assert_hs71(nlp.minimize(objective, START, **hs71_arguments(**wrong, **hessians), options=options))
+
+
+def test_differences_replace_a_gradient_that_comes_with_the_value():
+    result = nlp.minimize(
+        lambda x: ((x[0] - 2) ** 2, [1.0]), [0.0], jac=True, gradient_approximation="finite-difference-values"
+    )
+    assert result.success and result.x == pytest.approx([2])
+
+
+def test_findiff_perturbation_fixes_the_step():
+    points = []
+    nlp.minimize(lambda x: points.append(x[0]) or x[0] ** 4, [2.0], findiff_perturbation=0.01, max_iter=0)
+    assert {1.98, 2.02} <= {round(point, 12) for point in points}
+
+
 def test_warm_start_and_partial_result():
     first = nlp.minimize(objective, START, **hs71_arguments())
     assert nlp.minimize(objective, first.x, warm_start=first, **hs71_arguments()).nit <= 1
