@@ -78,7 +78,9 @@ def _start_process() -> Any:
     import loky
 
     # One thread each avoids oversubscription, and keeps rounding independent of the number of workers.
-    env = {name: "1" for name in _THREAD_LIMITS if name not in os.environ}
+    # A library's own variable overrides OMP_NUM_THREADS, so it must repeat what the user chose there.
+    threads = os.environ.get("OMP_NUM_THREADS") or "1"
+    env = {name: threads for name in _THREAD_LIMITS if name not in os.environ}
     # Ctrl-C reaches every process of a terminal's group; the parent alone acts on it.
     ignore_interrupts = (signal.SIGINT, signal.SIG_IGN)
     return loky.ProcessPoolExecutor(1, initializer=signal.signal, initargs=ignore_interrupts, env=env)

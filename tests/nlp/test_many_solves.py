@@ -1,4 +1,5 @@
 import multiprocessing
+import os
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from types import SimpleNamespace
@@ -11,6 +12,7 @@ from unruly_problems import Nearest, Wells
 
 import nlp
 import trsub
+from nlp._parallel.local import LocalPool
 from trsub import _registry
 
 VALUES = [3.0, -1.0, 0.5, 2.5, 1.0, 0.0]
@@ -44,6 +46,23 @@ def test_local_workers_take_lambdas_and_outlive_failures():
     assert b"worker process died" in infos[2]["status_msg"]
     assert "ZeroDivisionError: bad model" in infos[5]["error"]
     assert not multiprocessing.active_children()
+
+
+@pytest.mark.parametrize(
+    ("chosen", "expected"),
+    [
+        ({}, "1"),
+        ({"OMP_NUM_THREADS": "2"}, "2"),
+        ({"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "3"}, "3"),
+    ],
+)
+def test_local_workers_keep_the_users_number_of_blas_threads(chosen, expected, monkeypatch):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    for name, value in chosen.items():
+        monkeypatch.setenv(name, value)
+    with LocalPool(1) as pool:
+        assert pool.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == expected
 
 
 def test_a_broken_process_pool_costs_one_solve():
