@@ -34,7 +34,7 @@ def problem(steps=200):
         circular = jnp.array([u, v**2 * r - 1])
         return state[:, 0] - EARTH, defects, circular, x[4] ** 2 + x[5] ** 2 - 1
 
-    # Start by coasting along Earth's orbit. Only the last rows, on the thrust, are inequalities.
+    # Start by coasting along Earth's orbit. Only the last constraints, on the thrust, are inequalities.
     coast = np.stack(np.broadcast_arrays(1.0, t, 0.0, 1.0, 0.0, 0.5))
     cl = np.r_[np.zeros(4 * steps + 6), np.full(steps + 1, -np.inf)]
     lb = np.r_[0.5, np.full(5, -np.inf)][:, None]

@@ -31,7 +31,7 @@ LINES = [  # from, to, series impedance, charging susceptance, most MVA
 
 
 def problem():
-    """The parameter multiplies every load. The first nine rows balance real power at the buses."""
+    """The parameter multiplies every load. The first nine constraints balance real power at the buses."""
     angle, voltage, demand = ca.SX.sym("angle", 9), ca.SX.sym("voltage", 9), ca.SX.sym("demand")
     real, reactive = ca.SX.sym("real", 3), ca.SX.sym("reactive", 3)
     drawn, loading, cost = ca.SX.zeros(9, 2), [], 0
@@ -49,9 +49,9 @@ def problem():
             drawn[i, :] += ca.horzcat(p, q)
             loading.append((p**2 + q**2) * (BASE / rating) ** 2)
 
-    x, rows = ca.vertcat(angle, voltage, real, reactive), ca.vertcat(ca.vec(drawn), *loading)
+    x, constraints = ca.vertcat(angle, voltage, real, reactive), ca.vertcat(ca.vec(drawn), *loading)
     return nlp.from_casadi(
-        {"x": x, "p": demand, "f": cost, "g": rows},
+        {"x": x, "p": demand, "f": cost, "g": constraints},
         x0=[0] * 9 + [1] * 9 + [1] * 3 + [0] * 3,
         lb=[0] + [-np.inf] * 8 + [0.9] * 9 + [0.1] * 3 + [-3] * 3,
         ub=[0] + [np.inf] * 8 + [1.1] * 9 + [most / BASE for most, _ in GENERATORS.values()] + [3] * 3,
