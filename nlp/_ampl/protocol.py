@@ -23,7 +23,7 @@ from nlp._front.problem import driver_of, multipliers_in, problem_from
 from nlp._front.stopwatch import Stopwatch
 from nlp._options import Options
 from nlp._options.file import foreseen
-from nlp._options.values import allowed
+from nlp._options.values import allowed, spelt
 from nlp._status import Status
 from nlp._version import __version__
 
@@ -71,7 +71,7 @@ def _answer(question: str, caller: Caller) -> str:
         return f"allshift {__version__}"
     if question == "-=":
         return "\n".join(
-            f"{name}  {option.meaning} Takes {allowed(option)}; the default is {option.default!r}."
+            f"{name}  {option.meaning} Takes {allowed(option)}; the default is {spelt(option.default)}."
             for name, option in sorted(Options.declared.items())
         )
     return f"usage: {USAGE}" if question == "-?" else ""

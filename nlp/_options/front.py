@@ -12,13 +12,17 @@ class FrontOptions(OptionGroup):
     nlp_lower_bound_inf: float = option(-1e19, "A lower bound at or below this is absent.")
     nlp_upper_bound_inf: float = option(1e19, "An upper bound at or above this is absent.")
     option_file_name: str = option("ipopt.opt", "A file whose options override all others; empty for none.")
-    relax_integers: bool = option(False, "The command takes a .nl file's integer variables as continuous.")
+    relax_integers: bool = option(
+        False,
+        "The command takes a .nl file's integer variables as continuous; unless set, it does so in "
+        "Ipopt's place.",
+    )
 
     gradient_approximation: str = option(
-        "exact", "Whether to ignore any gradient callback.", choices=_SOURCES
+        "exact", "finite-difference-values ignores any gradient callback.", choices=_SOURCES
     )
     jacobian_approximation: str = option(
-        "exact", "Whether to ignore any Jacobian callback.", choices=_SOURCES
+        "exact", "finite-difference-values ignores any Jacobian callback.", choices=_SOURCES
     )
     findiff_perturbation: float = option(
         6e-6, "Relative step of the central differences; unless set, fitted to the function.", above=0
@@ -29,12 +33,16 @@ class FrontOptions(OptionGroup):
         "Which derivatives to compare with finite differences before solving.",
         choices=("none", "first-order", "second-order", "only-second-order"),
     )
-    derivative_test_tol: float = option(1e-4, "Relative error at which an entry is flagged.", above=0)
+    derivative_test_tol: float = option(
+        1e-4, "Relative error at which the derivative test flags an entry.", above=0
+    )
     derivative_test_perturbation: float = option(6e-6, "Relative step of the derivative test.", above=0)
     derivative_test_first_index: int = option(
-        -2, "First variable tested; for Hessians, first constraint, the objective being -1.", at_least=-2
+        -2,
+        "The derivative test's first variable; for Hessians its first constraint, with -1 the objective.",
+        at_least=-2,
     )
-    derivative_test_print_all: bool = option(False, "List the entries that pass as well.")
+    derivative_test_print_all: bool = option(False, "List the entries that pass the derivative test as well.")
     point_perturbation_radius: float = option(
         0.1, "How far from the start the derivative test may pick its point.", at_least=0
     )
