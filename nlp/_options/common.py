@@ -28,7 +28,13 @@ class CommonOptions(OptionGroup):
     max_cpu_time: float = option(1e20, "Most processor seconds.", above=0)
     max_wall_time: float = option(1e20, "Most wall-clock seconds.", above=0)
     diverging_iterates_tol: float = option(1e20, "An entry of x beyond this means unbounded.", above=0)
-    print_level: int = option(5, "0 prints nothing, 3 a summary, 5 every iteration.", at_least=0, at_most=12)
+    print_level: int = option(
+        5,
+        "0 prints nothing, 3 a summary, 5 every iteration. It is 0 by default in minimize, "
+        "sweep, multistart, compare and to_jax.",
+        at_least=0,
+        at_most=12,
+    )
     nlp_scaling_method: str = option(
         "gradient-based",
         "How the problem is scaled. user-scaling takes the factors of set_problem_scaling, and "

@@ -71,7 +71,8 @@ def minimize(
     hessp : callable, optional
         The Hessian times a vector, ``hessp(x, p, *args)``, in place of `hess`.
     bounds : Bounds or sequence of (lower, upper), optional
-        None means no limit. No function is called outside the bounds, except with ``preset="published"``.
+        None or NaN means no limit. No function is called outside the bounds, except with
+        ``preset="published"``.
     constraints : dict, LinearConstraint, NonlinearConstraint or a sequence of these, optional
         A dict has "type" ("eq" for fun = 0, "ineq" for fun >= 0) and "fun", and may have "jac", "hess"
         and "args".
