@@ -22,6 +22,11 @@ def to_boundary(xx: float, xz: float, zz: float, radius: float) -> tuple[float, 
     return (-room / far if far else 0.0), far
 
 
+def model_value(pencil: Pencil, g: Vector, x: Vector) -> float:
+    """g'x + x'Hx/2."""
+    return float(g @ x + 0.5 * pencil.h_inner(x, x))
+
+
 def measured_step(
     pencil: Pencil, g: Vector, x: Vector, radius: float, multiplier: float, converged: bool, iterations: int
 ) -> Step:
@@ -29,8 +34,7 @@ def measured_step(
     norm = pencil.m_norm(x)
     if norm > radius:
         x, norm = x * (radius / norm), radius
-    value = float(g @ x) + 0.5 * pencil.h_inner(x, x)
-    return Step(x, multiplier, value, norm, converged, iterations)
+    return Step(x, multiplier, model_value(pencil, g, x), norm, converged, iterations)
 
 
 def cauchy_step(pencil: Pencil, g: Vector, radius: float, iterations: int) -> Step:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from linalg._pencil import Counts
 from trsub import _registry
 from trsub._engine import Engine, Settings
+from trsub._geometry import model_value
 from trsub._recording import FilePath, Recording, Subproblem
 from trsub._validation import check_positive
 
@@ -116,8 +117,7 @@ def _answers(engine: Engine, subproblem: Subproblem, number: int) -> Iterator[Re
         answer = engine.solve(radius)
         seconds = time.perf_counter() - began
         work = Counts(*(getattr(pencil.counts, name) - getattr(before, name) for name in Counts.__slots__))
-        step = answer.step
-        value, norm = float(g @ step + 0.5 * pencil.h_inner(step, step)), pencil.m_norm(step)
+        value, norm = model_value(pencil, g, answer.step), pencil.m_norm(answer.step)
         yield Replayed(
             number, radius, value, norm, answer.multiplier, answer.converged, answer.iterations, seconds, work
         )

@@ -24,6 +24,7 @@ from nlp._interior.termination import Termination
 from nlp._model import Start
 from nlp._status import Status, Stop
 from trsub._engine import Step
+from trsub._geometry import model_value
 
 ETA = (1e-3, 0.25)  # successful, very successful
 ETA_F = (0.9, 0.45)
@@ -366,15 +367,11 @@ class PublishedRules:
         if alpha == alpha_w == 1:
             return _Cut(step, answer.value, 1.0)
         cut = np.concatenate((alpha * step[:w_at], np.maximum(dw, -w_room)))
-        if (value := self._model_value(cut, gradient)) < 0:
+        if (value := model_value(self.state.pencil, gradient, cut)) < 0:
             return _Cut(cut, value, alpha)
         # The projection has cost the step its descent, which any multiple of the whole step keeps.
         alpha = min(alpha, alpha_w)
-        return _Cut(alpha * step, self._model_value(alpha * step, gradient), alpha)
-
-    def _model_value(self, step: Vector, gradient: Vector) -> float:
-        """Q of (5.11)."""
-        return float(gradient @ step + 0.5 * self.state.pencil.h_inner(step, step))
+        return _Cut(alpha * step, model_value(self.state.pencil, gradient, alpha * step), alpha)
 
     def _first_radius(self, gradient: Vector) -> float:
         """The length of the step from the first shift that makes the model convex (Algorithm 5.5)."""
