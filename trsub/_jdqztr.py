@@ -18,7 +18,8 @@ class Jdqztr(Jdtr):
 
     That point need not lower the value at all, and an outer method depends on descent. So the answer
     is the best point of the search space, and an iteration corrects that point instead when the
-    other is missing, poor, or has just led nowhere. `galerkin_iterations` counts those since `prepare`.
+    other does not exist, is far from it, or has just given no decrease. `galerkin_iterations` counts
+    those since `prepare`.
     """
 
     preconditioner = "incomplete-cholesky"

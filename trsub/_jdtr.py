@@ -18,7 +18,7 @@ _SHIFTED_ITERATIONS = 2
 
 class Correction(NamedTuple):
     directions: list[Vector]
-    #: What it shows if the directions gain nothing: 1 for convergence, less if they are in doubt.
+    #: For `StoppingRule.record`: 1 if the equation was solved at the current multiplier, and otherwise less.
     weight: float
 
 
@@ -60,7 +60,7 @@ class Jdtr(SubspaceEngine):
         return True
 
     def _initial_shift(self) -> float:
-        """The first multipliers are too small: move a little toward the eigenvalues' bound, as in (4.64)."""
+        """The first multipliers are too small: add 5% of the gap to Gershgorin's bound, as in (4.64)."""
         space = self._space
         if self._shift is not None:
             return self._shift

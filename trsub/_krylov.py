@@ -105,7 +105,7 @@ class KrylovSearch:
         x = self.lanczos.combine(estimate.y) if estimate.y.size else np.zeros(self._pencil.size)
         step = self._measured(x, radius, converged)
         if estimate.multiplier > 0.0 and step.norm < (1.0 - min(self._tolerance, 1e-6)) * radius:
-            # Apart from the hard case, this mends the norm of a basis that has lost orthogonality.
+            # Apart from the hard case, this corrects a step left short by loss of orthogonality.
             z = self.eigenvector
             if z is None:
                 z = self.lanczos.combine(self.leftmost(self.lanczos).y)
@@ -119,7 +119,7 @@ class KrylovSearch:
         )
 
     def pole_estimate(self) -> tuple[float, float]:
-        """Minus the least Ritz value of either process, and how far off its residual allows it to be."""
+        """Minus the least Ritz value of either process, and the residual's bound on its error."""
         pairs = [self.leftmost(process) for process in (self.lanczos, self.probe) if process and process.k]
         return max(((pair.multiplier, pair.residual * pair.length) for pair in pairs), default=(0.0, 0.0))
 
@@ -149,7 +149,7 @@ class KrylovSearch:
             self.iterations += 1
 
     def _project(self, radius: float) -> Estimate:
-        """Phase one is the multiplier 0 with a definite T, and gives the conjugate-gradient iterates."""
+        """Solve the projected subproblem. While its solution is interior, that is the CG iterate."""
         lanczos, guess = self.lanczos, self.estimate.multiplier
         if lanczos.k:
             estimate = Estimate(
@@ -213,7 +213,7 @@ class KrylovSearch:
         return True
 
     def _rules_out(self, probe: Lanczos, pole: float, error: float, slack: float) -> bool:
-        """Whether the probe, which has seen no eigenvalue beyond the threshold, would have by now."""
+        """Whether the probe has run long enough to rule out an eigenvalue below -(multiplier + slack)."""
         tolerance, threshold = self._tolerance, self.estimate.multiplier + slack
         if self._pencil.indefinite_up_to >= threshold:
             return False
@@ -221,7 +221,7 @@ class KrylovSearch:
             return True
         # Conjugate gradients that meet no negative curvature cannot shrink the part of their right-hand
         # side that has it, and a random vector's part is under r / sqrt(n) with a chance of about r.
-        # With no gradient the probe is all that there is, and so must be sure.
+        # With g = 0 the answer rests on the probe alone, so the chance of a miss is at most 1e-4.
         chance = math.sqrt(tolerance if slack > 0.0 else min(tolerance, 1e-8))
         return pole < threshold and (
             self._conjugate_gradients(probe, probe.k, threshold).residual
@@ -229,9 +229,9 @@ class KrylovSearch:
         )
 
     def _catch_up(self, probe: Lanczos, sigma: float) -> None:
-        """Take at once the steps that cost nothing, unless they show an eigenvalue left of -sigma.
+        """Take the steps that a paired process has computed, unless they show an eigenvalue below -sigma.
 
-        An eigenvector has to be taken as soon as it converges, before rounding makes copies of it.
+        An eigenvector must be taken as soon as it converges, before loss of orthogonality duplicates it.
         """
         known = probe.steps_known()
         if known > probe.k and self._conjugate_gradients(probe, known, sigma).multiplier == sigma:

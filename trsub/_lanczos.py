@@ -122,7 +122,7 @@ class BandLanczos(Lanczos):
 
 
 class ThreeTermLanczos(Lanczos):
-    """The plain recurrence. It keeps its vectors while they fit in memory, and makes the rest again."""
+    """The three-term recurrence. It stores its vectors while they fit in memory, and recomputes the rest."""
 
     def __init__(
         self, operators: Operators, v: Vector, checkpoint: Checkpoint | None, memory: int = BASIS_BYTES

@@ -113,7 +113,7 @@ class Lopcgtr(SubspaceEngine):
         return False
 
     def _renew_products(self, radius: float) -> None:
-        """Restart: the products are otherwise only recombined, and gather rounding errors."""
+        """Recompute HV and MV, which are otherwise updated by recurrence and gather rounding errors."""
         space = self._space
         space.compress()
         vectors = space.V[: space.size].copy()

@@ -1,7 +1,7 @@
 """Newton's method on the secular equation, with a factor at each shift (More and Sorensen 1983).
 
 x(sigma) solves (H + sigma M) x = -g. With H + sigma M definite, gain = -g'x + sigma radius^2 is at least
-twice the best possible decrease, which makes every stopping test here a proof.
+twice the best possible decrease, so the stopping tests bound the error in the value.
 """
 
 from __future__ import annotations
@@ -19,8 +19,8 @@ from trsub._shift import EPSILON, LARGEST_SHIFT, Memory, curvature_scale, raised
 from trsub._validation import check_shift
 
 _MAX_ITER = 100
-#: With the pole unknown, each shift keeps the square of the last share of its distance from the lower bound.
-#: These begin that sequence, at first and after a failed factor.
+#: With no estimate of the leftmost eigenvalue, the next shift is lower + t (sigma - lower), and t is squared
+#: before each use. These are t's first value, and its value after a failed factor.
 _FIRST_FALL, _CAUTIOUS_FALL = 0.55, 0.7
 
 
@@ -62,7 +62,7 @@ class MoreSorensen(Engine):
             iteration += 1
             if settings.checkpoint is not None:
                 settings.checkpoint()
-            # A factor from so narrow a bracket gives all there is, even if rounding fails its tests.
+            # A bracket this narrow fixes the multiplier, so accept its step even if rounding fails the tests.
             narrow = self._lower >= (1.0 - 0.01 * self._tolerance) * self._upper
             factor = pencil.factor(sigma)
             if factor is None:
@@ -90,7 +90,7 @@ class MoreSorensen(Engine):
         return self._finish(best, radius, iteration)
 
     def _is_stuck(self, sigma: float, proposal: float) -> bool:
-        """Whether floating point has no better shift to offer."""
+        """Whether rounding has left the next shift equal to this one, or outside the bracket."""
         return proposal == sigma or proposal < self._lower or self._upper <= proposal < math.inf
 
     def _first_shift(self, radius: float) -> float:
@@ -128,7 +128,7 @@ class MoreSorensen(Engine):
             self._definite = min(self._definite, sigma)
         _, x, norm, descent = self._point
         if not norm < math.inf:
-            # H + sigma M is singular in all but name.
+            # H + sigma M is numerically singular.
             step = Step(np.zeros(pencil.size), sigma, 0.0, 0.0, False, 0)
             return step, self._after_failure(sigma, 1, radius)
         if sigma == 0.0 and norm <= radius:
@@ -149,7 +149,7 @@ class MoreSorensen(Engine):
         newton = sigma + norm * norm / xw * (norm - radius) / radius if xw > 0.0 else -math.inf
         if norm > radius:
             if newton - sigma <= 1e-9 * sigma:
-                # So near a pole that no shift may give the right norm: follow the tangent of x(sigma).
+                # Near the hard case, no floating-point shift may give |x| = radius: move along dx/dsigma.
                 ww = pencil.m_inner(w, w)
                 step = self._along(w, ww, xw / ww, radius, step) if ww > 0.0 else step
             self._lower = sigma
@@ -183,7 +183,7 @@ class MoreSorensen(Engine):
         pole = max(sigma - least_gap, lower)
         proposal = max(newton, pole + max(0.5 * (tolerance * pole + negligible), 8.0 * EPSILON * sigma))
         if sigma - least_gap <= pencil.indefinite_up_to or pole == 0.0:
-            # z says nothing of the pole. Fall, and ever faster while that succeeds, for H may be singular.
+            # z gives no new bound on the pole. H may be singular, so approach `lower` superlinearly.
             self._fall *= self._fall
             proposal = max(proposal, lower + max(self._fall, 1e-4) * (sigma - lower))
         if proposal >= sigma:
@@ -191,7 +191,7 @@ class MoreSorensen(Engine):
         return step, proposal
 
     def _inverse_iteration(self, factor: Factor, start: Vector | None) -> tuple[Vector, float, float]:
-        """A unit vector z near the leftmost eigenvector, z'(H + sigma M)z, and a guess at its least value."""
+        """A unit vector z near the leftmost eigenvector, z'(H + sigma M)z, and an estimate of its minimum."""
         pencil, memory, tolerance = self._pencil, self._memory, self._tolerance
         z = start if memory.vector is None else memory.vector
         size = 0.0 if z is None else pencil.m_norm(z)

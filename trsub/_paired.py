@@ -1,4 +1,4 @@
-"""GLTR's two Lanczos processes at the price of one, for a sparse H and a diagonal M."""
+"""GLTR's two Lanczos processes in one pass over a sparse H, for a diagonal M."""
 
 from __future__ import annotations
 

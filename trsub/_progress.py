@@ -16,7 +16,7 @@ class Progress(NamedTuple):
     value : float
         ``g'x + x'Hx/2`` at the current step x.
     residual : float
-        The size of ``(H + sigma M) x + g``, in the norm that the engine stops on.
+        The size of ``(H + sigma M) x + g``, or an estimate of it. The norm depends on the engine.
 
     Examples
     --------

@@ -29,7 +29,7 @@ class Replayed:
     multiplier, converged, iterations
         As the engine reported them; see `Result`.
     seconds : float
-        The engine's time. A subproblem's first radius bears the time to take it up.
+        The engine's time. That of a subproblem's first radius includes `Engine.prepare`.
     counts : Counts
         The work in that time, as in `Result`.
     """
@@ -81,7 +81,7 @@ def replay(
     OSError
         If the file cannot be opened.
     ValueError
-        If it is not a sound recording of a known version, or an argument is out of range.
+        If it is not an intact recording of a known version, or an argument is out of range.
 
     Examples
     --------

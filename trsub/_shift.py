@@ -1,4 +1,7 @@
-"""Finding a shift at which H + sigma M is positive definite, with few factorisations."""
+"""Finding a shift at which H + sigma M is positive definite, with few factorisations.
+
+The pole is minus the leftmost eigenvalue of (H, M): the shift above which H + sigma M is definite.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from linalg._types import Vector
 from trsub._engine import Settings
 
 EPSILON = sys.float_info.epsilon
-#: A pencil that is indefinite at this shift is broken, and the search for a factor ends.
+#: A pencil that is indefinite at this shift is taken to be invalid, and the search for a factor ends.
 LARGEST_SHIFT = 1e120
 
 
@@ -30,7 +33,7 @@ class Memory:
         self.multiplier = self.radius = 0.0
         #: The last estimate of minus the leftmost eigenvalue, where that was negative.
         self.pole = 0.0
-        #: A fading maximum of the poles, which can swing tenfold from one iterate to the next.
+        #: max(pole, 0.6 peak): a decaying maximum, since the pole can change tenfold between iterates.
         self.peak = 0.0
         #: The last estimate of the leftmost eigenvector.
         self.vector: Vector | None = None

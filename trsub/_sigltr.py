@@ -32,7 +32,7 @@ _SAFETY = 2.0
 
 
 class Sigltr(Engine):
-    """Exact, hard case included; the engine for problems whose factors are dear.
+    """Exact, hard case included; the engine for problems whose factors are expensive.
 
     `shift` fixes mu, which is otherwise chosen, and changed if progress is slow. `block_size` - 1 random
     vectors join g in the first block. `start` is an estimate of the step, and `restart` the number of
@@ -112,7 +112,7 @@ class Sigltr(Engine):
         if pencil.indefinite_up_to < 0.0 and memory.inside:
             return 0.0
         if pencil.indefinite_up_to < 0.0 and memory.inside is None:
-            # Section 4.5.4: sure to be definite, and above the multiplier only as far as the bound is loose.
+            # Section 4.5.4: (4.30) with Gershgorin's bound for the leftmost eigenvalue, so surely definite.
             lowest, _ = pencil.eigenvalue_bounds()
             if lowest > -math.inf:
                 shift = gradient_term(pencil, self._g, radius) - lowest + 1e-3 * abs(lowest)

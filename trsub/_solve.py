@@ -23,7 +23,7 @@ class Result:
     Attributes
     ----------
     step : ndarray
-        The minimiser x.
+        The minimiser x; from "steihaug", only an approximation if it is on the boundary.
     multiplier : float
         The sigma >= 0 with ``(H + sigma M) x = -g``.
     value : float
@@ -31,8 +31,8 @@ class Result:
     norm : float
         ``sqrt(x'Mx)``.
     converged : bool
-        False if the engine reached its cap, or a given `shift` is too far off for `tol`. The step is then
-        the best that it found.
+        False if the engine reached its cap or stalled short of `tol`, as when a given `shift` is far from
+        the multiplier. The step is then the best that it found.
     iterations : int
         Shifts tried for "more-sorensen", Lanczos vectors for "gltr" and "sigltr", and otherwise iterations.
     engine : str
@@ -91,14 +91,15 @@ def solve(
         The cap on iterations. By default each engine has its own.
     preconditioner : str or LinearOperator, optional
         For "lopcgtr", "jdtr" and "jdqztr": the name of a kind, or an approximate inverse of H + sigma M.
+        Any but "auto" and "none" makes the engine "auto" choose "lopcgtr".
     seed : int, optional
         Seeds the random vectors that uncover the hard case.
     **options
         The engine's own settings:
 
-        - `callback`, for all: called with a `Progress` at each iteration.
+        - `callback`, for every built-in engine: called with a `Progress` at each iteration.
         - `shift`: the first multiplier of "more-sorensen"; the shift that "sigltr" factors at and keeps; or
-          that of the preconditioner.
+          the fixed shift of the preconditioner in "lopcgtr", "jdtr" and "jdqztr".
         - `start` and `restart`, for "sigltr" and the preconditioned engines: an estimate of the step, and
           the restart length.
         - `block_size`, for "sigltr": block Lanczos starts from g and ``block_size - 1`` random vectors.
@@ -112,7 +113,8 @@ def solve(
     ------
     ValueError
         For a wrong shape, an unsymmetric H or M, an M that is not positive definite, an entry that is NaN or
-        above 1e100, or an unknown engine. An operator's symmetry and definiteness can only be sampled.
+        above 1e100, an argument out of range, an unknown engine, or an operator for an engine that needs
+        factors. An operator's symmetry and definiteness can only be sampled.
     TypeError
         For an argument of the wrong type, or an option that the engine does not have.
 

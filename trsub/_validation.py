@@ -12,7 +12,7 @@ from linalg._deferred import issparse, sparse
 from linalg._plain import is_operator
 from linalg._types import Vector
 
-#: Asymmetry up to this share of the largest entry passes for rounding.
+#: Asymmetry up to this share of the largest entry is accepted as rounding error.
 _ASYMMETRY = 1e-10
 #: The engines square entries and multiply them by the radius, which must not overflow.
 _LARGEST = 1e100

@@ -19,7 +19,8 @@ from linalg._preconditioners.schur import count_stiff_rows, through_schur_comple
 from linalg._types import Checkpoint, Vector
 
 KINDS = ("auto", "none", "jacobi", "incomplete-cholesky", "constraint", "multigrid", "cholmod")
-#: Each stiff constraint costs multigrid on A + J'D^-1 J a few iterations.
+#: Each stiff row (see `count_stiff_rows`) adds an outlying eigenvalue, and so a few iterations, to multigrid
+#: on A + J'D^-1 J. Beyond this many, the constraint preconditioner replaces it.
 _MOST_STIFF_ROWS = 20
 
 _FOR_DEFINITE: dict[str, Callable[[csr_array], Callable[[Vector], Vector]]] = {
@@ -74,8 +75,8 @@ def build_without_factor(
 ) -> Callable[[Vector], Vector]:
     """As `build`, for a saddle-point matrix whose constraint preconditioner is too large to factor.
 
-    That one is then applied by an inner iteration. It also stands in for multigrid on A + J'D^-1 J, where
-    more constraints make that matrix ill-conditioned than conjugate gradients can make up for.
+    That one is then applied by an inner iteration. It also replaces multigrid on A + J'D^-1 J where
+    over _MOST_STIFF_ROWS constraints make that matrix ill-conditioned.
     """
     if kind in ("auto", "constraint", "multigrid"):
         order = matrix.shape[0] - negative

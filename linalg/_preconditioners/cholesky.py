@@ -20,7 +20,8 @@ _MAX_SHIFTS = 200
 def incomplete_cholesky(rows: Rows, negative: int = 0, fill: int = FILL) -> IncompleteFactor:
     """Lin and Moré's (1999) factor; signed, with a shift for each block, for a saddle-point matrix."""
     order = rows.size - negative
-    # The second block breaks down far more easily, and a shift there swamps a small D.
+    # The second block breaks down far more easily, and a shift there swamps a small D. So a saddle-point
+    # matrix gets more spare entries, which stabilise the factorisation and are then dropped.
     factor = IncompleteFactor(rows, order, fill, spare=3 * fill if negative else fill)
     shifts = [0.0, 0.0]
     for _ in range(_MAX_SHIFTS):
@@ -29,7 +30,7 @@ def incomplete_cholesky(rows: Rows, negative: int = 0, fill: int = FILL) -> Inco
             return factor
         row, pivot = failure
         block = int(row >= order)
-        # A pivot near zero means a singular matrix, which a far smaller shift than 1e-3 mends.
+        # A pivot near zero means a singular matrix, which needs a far smaller shift than 1e-3.
         shifts[block] = max(2 * shifts[block], min(1e-3, 10 * abs(pivot)), 1e-12)
     raise np.linalg.LinAlgError("no shift gave an incomplete Cholesky factor: the matrix's entries overflow")
 

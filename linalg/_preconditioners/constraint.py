@@ -34,7 +34,7 @@ class ConstraintPreconditioner:
             if inertia.positive == order and inertia.negative == negative:
                 return
             # The matrix is quasi-definite, so only rounding can spoil its inertia: D is lost beside
-            # J G^-1 J'. Raising the least entries of G mends that and leaves J and D true.
+            # J G^-1 J'. Raising the least entries of G corrects that and keeps J and D exact.
             values[:order] = np.maximum(values[:order], 1e3 * values[:order].min(initial=np.inf))
         raise np.linalg.LinAlgError("the constraint preconditioner is singular to working precision")
 

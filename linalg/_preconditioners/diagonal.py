@@ -21,7 +21,7 @@ def jacobi(matrix: csr_array) -> Callable[[Vector], Vector]:
 
 
 def with_positive_diagonal(matrix: csr_array) -> csr_array:
-    """The matrix, with those diagonal entries raised that show it not to be positive definite."""
+    """The matrix, with its diagonal raised where needed for a_ii > 0 and a_ii a_jj >= a_ij^2."""
     rows = Rows(matrix)
     old, new = rows.diagonal(), rows.positive_diagonal(rows.size)
     if (old == new).all():

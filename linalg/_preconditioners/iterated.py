@@ -45,7 +45,7 @@ class IteratedSolve:
         def is_accurate() -> bool:
             return bool(rho @ (rho / D) <= max(FORCING**2 * (x @ (G * x) + z @ (D * z) + given), floor))
 
-        # An engine's later residuals are mostly multiples of its first, so the first z is tried first.
+        # An engine's later right-hand sides are nearly multiples of its first, so start along that one's z.
         if self._first_z is not None:
             self._advance(self._first_z, x, z, rho)
         p, Sp, curvature = np.zeros(D.size), np.zeros(D.size), 1.0

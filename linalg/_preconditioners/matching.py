@@ -20,9 +20,9 @@ from linalg._preconditioners.multigrid import Multigrid
 from linalg._preconditioners.schur import Inverse, normal_inverse
 from linalg._types import Indices, Vector
 
-#: A state's entry is at least this share of the sum of the other shared entries in its constraint.
+#: A state's entry is at least this times the sum of its row's others, leaving out singleton columns.
 _DOMINANCE = 0.45
-#: The share of the couplings between states that must go both ways.
+#: The least structural symmetry of B: the share of its off-diagonal entries whose transposes are nonzero.
 _MUTUAL = 0.7
 #: With fewer equations the incomplete factor is all but complete.
 _FEWEST = 100
@@ -71,7 +71,7 @@ def find_states(J: csr_array) -> tuple[Indices, Indices]:
     largest, total = np.maximum.reduceat(sizes.data, starts), np.add.reduceat(sizes.data, starts)
     is_largest = sizes.data == np.repeat(largest, lengths[filled])
     columns = np.maximum.reduceat(np.where(is_largest, sizes.indices, -1), starts)
-    # A variable that dominates several constraints goes to the longest, and not to a bound on a sum.
+    # A variable that dominates several constraints is matched to the one with the most entries.
     candidates = np.flatnonzero(largest >= _DOMINANCE * (total - largest))
     candidates = candidates[np.argsort(-lengths[filled][candidates], kind="stable")]
     chosen = np.sort(candidates[np.unique(columns[candidates], return_index=True)[1]])
@@ -79,7 +79,7 @@ def find_states(J: csr_array) -> tuple[Indices, Indices]:
 
 
 def _looks_elliptic(B: csr_array) -> bool:
-    """Whether the states act on each other both ways, as on a mesh and not as in steps through time."""
+    """Whether B's pattern is nearly symmetric, as on a mesh, and not triangular, as in time stepping."""
     coupled = csr_array(B != 0)
     mutual, one_or_both = coupled.multiply(coupled.T).nnz - B.shape[0], coupled.nnz - B.shape[0]
     return bool(mutual > _MUTUAL * one_or_both)
@@ -103,7 +103,7 @@ def _matched_inverse(G: Vector, J: csr_array, D: Vector, states: Indices) -> Inv
 
 
 def _capped(G_B: Vector, B: csr_array) -> Vector:
-    """Each entry held to a multiple of the harmonic mean over its equation.
+    """Each entry capped at a multiple of G_B's harmonic mean over its equation, weighted by |B|.
 
     A state at its bound has a huge entry, which would multiply the error of the cycles. Beside a free
     state it hardly affects B G_B^-1 B'.

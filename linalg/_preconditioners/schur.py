@@ -15,7 +15,7 @@ Inverse = Callable[[Vector], Vector]
 
 #: The most numbers that the correction for long rows may hold.
 _MAX_CORRECTION = 20_000_000
-#: A row is stiff if its term is this many times the diagonal of A.
+#: Row i is stiff if J_i G^-1 J_i' / D_i is above this, where G is the diagonal of A.
 _STIFF = 1e3
 
 

@@ -21,9 +21,9 @@ KINDS = ("auto", "dense-qr", "cholesky", "suitesparse-qr", "lsqr")
 _CHEAP_QR, _FULL = 2e6, 0.25
 #: The most numbers to store for the dense columns, beyond which LSQR deals with them.
 _DENSE_COLUMN_STORAGE = 5e7
-#: A factor that costs this many products with A is weighed against LSQR without one.
+#: Where a factor costs this many flops for each entry of A, unpreconditioned LSQR is tried first.
 _COSTLY_FACTOR = 5000
-#: LSQR iterations for one projection: few enough to need no factor, and so many that a factor is too poor.
+#: A method is kept if it projects a random vector in fewer LSQR iterations than this.
 _FEW_ITERATIONS = 150
 
 

@@ -14,10 +14,10 @@ from linalg._types import Checkpoint, Vector
 _EPS = float(np.finfo(float).eps)
 #: The cosine between a projected vector and any row that counts as zero.
 _TOLERANCE = 1e-14
-#: A pass of plain refinement must gain this factor, or LSQR takes over.
+#: A pass of iterative refinement must multiply the error by at most this, or LSQR takes over.
 _CONTRACTION = 1e-2
 _MAX_PASSES = 8
-#: Undamped, LSQR would chase the rounding errors along dependent rows. They grow as 1 / damping^2.
+#: LSQR's damping. With dependent rows, rounding errors in the null space of A' grow as 1 / damping^2.
 _DAMPING, _SAFE_DAMPING = 1e-8, 3e-7
 
 
@@ -60,7 +60,7 @@ class Projection(ABC):
         v += self._transpose @ w
 
     def project(self, p: Vector, guess: Vector | None = None) -> Vector:
-        """Replace p by P p = p + A'w, and return w. A guess at w saves refinement where p is long."""
+        """Replace p by P p = p + A'w, and return w. A guess at w saves refinement where |p| >> |P p|."""
         self.projections += 1
         w = np.zeros(self.A.shape[0]) if guess is None else guess * self.row_norms
         if guess is not None:

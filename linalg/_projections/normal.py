@@ -46,7 +46,7 @@ class NormalMatrix:
         self.factor_flops = self._ldl.factor_flops
 
     def factor(self) -> Callable[[Vector], Vector]:
-        """The solver for the sparse part, with the least shift that rounding leaves definite."""
+        """The solver for the sparse part, with the first shift that makes its computed factor definite."""
         shift = _SHIFT_BESIDE_DENSE if self.dense.shape[1] else _SHIFT
         while self._ldl.factor(self._values + shift * self._diagonal).positive < self.dense.shape[0]:
             if (shift := 100 * shift) > 1:

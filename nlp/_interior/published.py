@@ -1,8 +1,9 @@
 """The published preset: Algorithms 5.3 to 5.5 of Guldemond 2023, with the constants of its Table 6.6.
 
-The symbols are those of merit.pyx, with theta = muB and tau = 0. A bound that a cut in muB leaves
-violated is held as a temporary equality (5.2.4) until its distance is above -muB again.
-docs/published.md lists the departures from the text, each of which is marked here.
+The symbols are those of merit.pyx, with theta = muB and tau = 0. The thesis calls the merit function M,
+whence M-iterate, `M_MAX` and `M_tolerance`. If halving muB leaves a bound's distance at or below -muB, the
+bound is held as a temporary equality (section 5.2.4) until that distance is above -muB again.
+docs/published.md lists the departures from the text.
 """
 
 from __future__ import annotations
@@ -36,12 +37,12 @@ UNBOUNDED_OBJECTIVE = -1e9
 M_MAX = 1e15
 INFEASIBLE_TOL = 1e-5
 
-#: D for a slack that is held on its bound: small enough that it does not move.
+#: The entry of D for a slack that is held on its bound: small enough that it does not move.
 PINNED = 1e-20
 #: The thesis leaves these open: the first w, and the least w of a bound that is released.
 FIRST_MULTIPLIER, RELEASED_MULTIPLIER = 1.0, 1e-4
-#: y is taken to lag behind pi after this many steps in a row with a trust-region multiplier above the
-#: second figure, and until one is below the third.
+#: The Hessian is taken at pi after LAGGING_STEPS steps in a row with a trust-region multiplier above
+#: LAGGING_MULTIPLIER, and until one is at most CAUGHT_UP_MULTIPLIER. See `_linearize`.
 LAGGING_STEPS, LAGGING_MULTIPLIER, CAUGHT_UP_MULTIPLIER = 10, 100.0, 1.0
 MOST_TRIALS, LEAST_RADIUS = 200, 1e-100
 
@@ -53,7 +54,7 @@ class _Grade(IntEnum):
 
 
 class _Reference(NamedTuple):
-    """What a trial point is measured against: M at muP and at muL, and |F|, at the current point."""
+    """The current point's merit function at muP and at muL, and its residual |F| of (5.15)."""
 
     merits: tuple[float, float]
     residual: float
@@ -64,7 +65,7 @@ class _Reference(NamedTuple):
 
 
 class _Cut(NamedTuple):
-    """A step that satisfies (5.46), its model value, and the share of the primal step that it keeps."""
+    """A step that satisfies (5.46), its model value (5.11), and the primal step length."""
 
     step: Vector
     value: float
@@ -95,7 +96,7 @@ class PublishedRules:
         self.held = np.zeros(self.blocks.bounds, bool)
         self.muL_sufficed = True
         self._damped_steps = 0
-        #: Whether the last step's predicted decrease was lost in the rounding error of M.
+        #: Whether the last step's predicted decrease was lost in the rounding error of the merit function.
         self._stagnant = False
 
     def begin(self, start: Start) -> None:
@@ -120,7 +121,7 @@ class PublishedRules:
         return muB * (self.wE + self.aE + muB)
 
     def _value(self, point: Iterate, mu: float) -> float:
-        """M of (5.6), with the penalty parameter mu."""
+        """The merit function (5.6), with the penalty parameter mu."""
         muB, barred, penalised = self.merit.muB, ~self.held, self.held & ~self.on_slack
         r = np.concatenate((point.residual, point.distance[penalised]))
         estimate = np.concatenate((self.merit.y_estimate, self.wE[penalised]))
@@ -184,7 +185,8 @@ class PublishedRules:
             self.M_tolerance /= 2
         else:
             kind = "F"
-            # On an infeasible problem M grows like 1 / muP, until its rounding error defeats (5.30).
+            # On an infeasible problem the merit function grows like 1 / muP. Its rounding error then
+            # hides every decrease, so that no further iterate passes (5.30).
             if self._stagnant:
                 self._stop_if_infeasible()
         if not (self.muL_sufficed and merit.muP == muP):  # (5.45)
@@ -193,7 +195,7 @@ class PublishedRules:
         return kind
 
     def _stop_if_infeasible(self) -> None:
-        """If the violation is stationary, relative to the gradients of the constraints that make it up."""
+        """A departure: stop if the violation is stationary, relative to the violated rows' gradients."""
         state, blocks, rows = self.state, self.blocks, self.merit.current.rows
         violated = np.maximum(state.model.cl - rows, rows - state.model.cu) > state.options.constr_viol_tol
         if not violated.any() or self.termination.feasible():
@@ -212,10 +214,10 @@ class PublishedRules:
         return _largest(np.minimum(error(a, w), np.maximum(muB, error(a + muB, w + muB))))
 
     def _nearly_minimises_merit(self) -> bool:
-        """(5.30). A departure: g - C'u stands for the primal part of the gradient of M.
+        """(5.30). A departure: g - C'u stands for the primal part of the merit function's gradient.
 
         The two agree where the dual part vanishes, but the gradient multiplies the rounding error of the
-        residual by J / muP, and on a badly scaled problem never passes.
+        residual by J / muP, and on a badly scaled problem never meets the tolerance.
         """
         self._write_d()
         merit, m = self.merit, self.blocks.m
@@ -269,7 +271,7 @@ class PublishedRules:
         self.held &= ~back
         point.w[back] = np.maximum(point.w[back], RELEASED_MULTIPLIER)
         self.wE[back] = np.maximum(self.wE[back], RELEASED_MULTIPLIER)
-        # A slack follows its row inward, but no further than the middle of a range.
+        # A released slack moves to its constraint's value, but no further than the middle of a range.
         room = np.bincount(blocks.bound_index, point.distance)[blocks.bound_index]
         inward = np.minimum(blocks.bound_sign * change, np.where(self.alone, math.inf, room / 2))
         self._move_slacks(back & self.on_slack, point.p[blocks.bound_index] + blocks.bound_sign * inward)
@@ -356,8 +358,8 @@ class PublishedRules:
     def _cut(self, answer: Step, gradient: Vector) -> _Cut:
         """A departure: a step that breaks (5.46) is not rejected, but (dp, dy) is cut and dw projected.
 
-        Rejection would halve the radius for one bound's sake. The evaluations in Table 6.7 show that the
-        thesis's program seldom did so.
+        Rejection would halve the radius whenever a single bound blocks the step. Table 6.7, which counts
+        one evaluation for each trial step, implies that the thesis's program seldom did so.
         """
         blocks, point, muB, step = self.blocks, self.merit.current, self.merit.muB, answer.step
         barred, w_at = ~self.held, blocks.primal + blocks.m
@@ -369,7 +371,7 @@ class PublishedRules:
         cut = np.concatenate((alpha * step[:w_at], np.maximum(dw, -w_room)))
         if (value := model_value(self.state.pencil, gradient, cut)) < 0:
             return _Cut(cut, value, alpha)
-        # The projection has cost the step its descent, which any multiple of the whole step keeps.
+        # The projected step does not lower the model. A fraction of the whole step always does.
         alpha = min(alpha, alpha_w)
         return _Cut(alpha * step, model_value(self.state.pencil, gradient, alpha * step), alpha)
 
@@ -400,7 +402,7 @@ class PublishedRules:
         return _Grade(grade)
 
     def _evaluate_trial(self, step: Vector) -> bool:
-        """False if M is not defined at the end of the step."""
+        """False if the merit function is not defined at the end of the step."""
         old, new, form = self.merit.current, self.merit.trial, self.form
         new.vector[:] = old.vector + step
         new.p[form.fixed] = old.p[form.fixed]
@@ -414,10 +416,11 @@ class PublishedRules:
         return True
 
     def _correct_slacks(self, point: Iterate) -> None:
-        """A departure: before a trial point is judged, each slack takes a Newton step on M if that lowers it.
+        """A departure: before a trial point is judged, each slack takes a Newton step on the merit function.
 
-        Line 12 comes only after a step is accepted, so the curvature of an inactive constraint would count as
-        a violation, and hold the radius down.
+        The slack reset of Algorithm 5.3 comes only after a step is accepted, so the curvature of an inactive
+        constraint would count as a violation, and keep the radius small. A slack moves only if that lowers
+        the merit function.
         """
         merit, blocks = self.merit, self.blocks
         at, sign, muP, muB = blocks.bound_index, blocks.bound_sign, merit.muP, merit.muB
@@ -430,7 +433,7 @@ class PublishedRules:
         if not free.any():
             return
         a, t = np.where(free, point.distance + muB, 1.0), self._t()
-        # The slope of M along the slack, apart from the logarithms.
+        # The merit function's slope along the slack, apart from the logarithms.
         slope = self._on_rows(2 * (merit.y_estimate - point.residual / muP) - point.y)
         slope += over_slack(sign * (point.w + 2 * muB))
         change = (over_slack(2 * sign * t / a) - slope) / (2 / muP + over_slack(2 * t / a**2))
@@ -459,7 +462,7 @@ class PublishedRules:
             merit.measure()
 
     def _reset_slacks(self, mu: float) -> None:
-        """Line 12 of Algorithm 5.3, for slacks with one bound: with two, M need not fall."""
+        """Line 12 of Algorithm 5.3, for slacks with one bound: with two, the merit function may rise."""
         merit, point, blocks = self.merit, self.merit.current, self.blocks
         sign = blocks.bound_sign
         change = self._on_rows(point.residual - mu * (merit.y_estimate - point.y / 2))

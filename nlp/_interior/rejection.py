@@ -1,7 +1,7 @@
 """What the published preset tries after a rejected step (Guldemond 2023, section 6.2).
 
 Each strategy takes the subproblem and the rejected step, and gives a function from a smaller radius to the
-next step to try. B is the matrix of the norm.
+next step to try. M is the matrix of the norm.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ def along_line(pencil: Pencil, gradient: Vector, rejected: Step) -> StepForRadiu
 
 
 def in_plane(pencil: Pencil, gradient: Vector, rejected: Step) -> StepForRadius:
-    """The subproblem projected onto span{d, B^-1 g}, which holds the Cauchy step for every radius."""
+    """The subproblem projected onto span{d, M^-1 g}, which contains the Cauchy step for every radius."""
     basis = _orthonormal(pencil, rejected.step, pencil.m_solve(gradient))
     H = np.array([[pencil.h_inner(u, v) for u in basis] for v in basis])
     H, g = (H + H.T) / 2, np.array([gradient @ u for u in basis])
@@ -54,7 +54,7 @@ def in_plane(pencil: Pencil, gradient: Vector, rejected: Step) -> StepForRadius:
 
 
 def _orthonormal(pencil: Pencil, first: Vector, second: Vector) -> list[Vector]:
-    """A B-orthonormal basis of their span, by Gram-Schmidt with one reorthogonalisation."""
+    """An M-orthonormal basis of their span, by Gram-Schmidt with one reorthogonalisation."""
     first, length = first / pencil.m_norm(first), pencil.m_norm(second)
     for _ in range(2):
         second = second - pencil.m_inner(first, second) * first

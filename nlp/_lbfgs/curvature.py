@@ -13,7 +13,7 @@ import numpy as np
 from linalg._types import Checkpoint, Vector
 from nlp._lbfgs.space import Iterate, Space
 
-#: Up to this many variables the steps are kept, and the search is always made.
+#: Up to this many variables the steps are kept, and the search may use all its probes.
 _SMALL = 100
 #: Beyond that, it may add one gradient for every so many iterations.
 _ITERATIONS_PER_PROBE = 10
@@ -43,7 +43,7 @@ class SaddleCheck:
             if here.decrease_to(trial) > max(noise, 0.1 * expected, here.error * length):
                 self._steps.clear()
                 return self.space.iterate(trial, here.multipliers)
-            # The next trial promises expected / 16, and would have to beat a quarter of error * length.
+            # At a quarter of the length, the predicted decrease would be too small to pass that test.
             if expected / 16 < max(noise, here.error * length / 4):
                 break
         return None
@@ -69,7 +69,8 @@ class SaddleCheck:
         h = accuracy ** (1 / 3) * max(1.0, float(np.abs(here.x).max()))
         p, square = residual, float(residual @ residual)
         for _ in range(probes):
-            # The residual keeps its part along any negative curvature, which is seldom as small as this.
+            # CG cannot shrink the residual along negative curvature, and a standard normal component is
+            # below 0.01 with a chance of under 1%.
             if square <= 1e-4:
                 break
             self.checkpoint()

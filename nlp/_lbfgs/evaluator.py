@@ -1,4 +1,4 @@
-"""The user's callbacks as the method sees them: scaled, checked, counted, and undefined without raising."""
+"""The user's callbacks as the method sees them: scaled, checked and counted; NaN or None if undefined."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Evaluator:
         self._functions = ("objective", "constraints") if model.m and not has_matrix else ("objective",)
         #: Where each was last called. A reference that kept a rejected point alive would cost memory.
         self._visited: dict[str, weakref.ref[Vector]] = {}
-        #: Why the last undefined value was so.
+        #: The message for the last evaluation that failed.
         self.complaint = ""
         # The method ignores overflow in its own arithmetic, but the user's code keeps the user's settings.
         self._settings: Any = np.geterr()

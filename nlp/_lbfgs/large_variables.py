@@ -1,4 +1,4 @@
-"""Refuses a success that is owed to the units of a large variable.
+"""Detects a gradient that passes the tolerance only because a variable is large.
 
 Along a variable of size 1e9, a slope of 1e-9 passes the tolerance although it changes f by 1 over that size.
 """
@@ -11,14 +11,14 @@ from linalg._types import Vector
 from nlp._lbfgs.evaluator import largest
 from nlp._lbfgs.space import Iterate, Space
 
-#: The check is made if some |g_i x_i| is this many times the tolerance on |g_i|.
+#: The check is made if some |g_i| max(1, |x_i|) is this many times the tolerance on |g_i|.
 _SUSPECT = 1e3
-#: The least move that counts, as a share of a variable's size.
+#: The trial step's largest change of a variable relative to its size, unless tol is larger.
 _MOVE = 1e-6
 
 
 def lower_point(space: Space, here: Iterate, tol: float, unit: float, noise: float) -> Vector | None:
-    """A lower point along -D^2 g, with D = max(1, |x|), if f falls there by half of what its slope says.
+    """A lower point along -D^2 g, with D = max(1, |x|), if f falls there by half of the linear prediction.
 
     The gradient was to be at most `tol` times `unit`. The check costs at most one call of the objective.
     """

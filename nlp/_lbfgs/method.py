@@ -24,7 +24,7 @@ from nlp._status import Status, Stop
 from trsub._compact import NEED_DEFINITE
 
 _SOLVED = (Status.OPTIMAL, Status.ACCEPTABLE)
-#: The most changes of units. An infimum at infinity, as of 1/x, would call for them without end.
+#: The most rescalings of the variables. An infimum at infinity, as of 1/x, would repeat them without end.
 _RESCALINGS = 3
 
 

@@ -18,10 +18,10 @@ _ROUNDING = 1e-12
 _MAX_TRIALS = 100
 #: The least ratio of actual to predicted decrease that accepts a step, and that lets the radius grow.
 _ACCEPT, _GOOD = 1e-4, 0.25
-#: The radius after a good step and the limits on it after a rejected one, in lengths of that step.
+#: As multiples of a step's length: the least radius after a good step, and its range after a rejected one.
 _GROW, _SHRINK_MOST, _SHRINK_LEAST = 4.0, 0.1, 0.5
-#: A step is extended if the minimum along it seems so many times further off. Less saves gradients at
-#: the cost of more objectives. The length of a first step is only a guess.
+#: A step is extended if quadratic interpolation puts the minimum along it beyond this multiple. A lower one
+#: trades gradient calls for objective calls. It is lower for a first step, whose length is only a guess.
 _FAR, _FAR_AT_FIRST = 4.0, 2.0
 
 
@@ -48,7 +48,7 @@ class Search:
         self.model.restart(here.g, math.sqrt(here.g @ here.g) / radius or 1.0)
 
     def noise(self, here: Iterate) -> float:
-        """The change in f that says nothing about a step."""
+        """The largest change in f that may be rounding error or noise."""
         return max(_ROUNDING * abs(here.f), self._measured_noise)
 
     def advance(self, here: Iterate) -> Iterate | None:
@@ -81,7 +81,7 @@ class Search:
             self.checkpoint()
             try:
                 step = self._propose()
-            except (ArithmeticError, ValueError):  # Overflow, or no eigenvalues: the pairs must go.
+            except (ArithmeticError, ValueError):  # Overflow or a failed eigensolve: restart the model.
                 break
             s = self.model.vector(step)
             slope = float(here.g @ s)
@@ -92,7 +92,7 @@ class Search:
             noise, self.stretch = self.noise(here), 1.0
             changes.append(abs(decrease))
             if decrease == 0 or (abs(decrease) <= noise and -step.value <= noise):
-                # f cannot tell, but the mean of the slopes at the two ends can (Hager and Zhang 2005).
+                # Noise hides the decrease, so take it by the trapezoidal rule (Hager and Zhang 2005).
                 there = self.space.iterate(trial, here.multipliers)
                 decrease = -float((here.g + there.g) @ (trial.x - here.x)) / 2 if there else math.nan
             ratio = decrease / -step.value
@@ -115,7 +115,7 @@ class Search:
         return self.space.trial(x)
 
     def _extend(self, here: Iterate, trial: Trial, s: Vector, slope: float) -> Trial:
-        """Go on along s while f falls almost linearly. BFGS learns nothing there, and would crawl."""
+        """Extrapolate along s while f is almost linear: s'y is then near 0, and BFGS cannot update."""
         decrease = here.decrease_to(trial)
         worthwhile = _FAR_AT_FIRST if self.fresh else _FAR
         while (factor := _best_multiple(self.stretch * slope, decrease)) > worthwhile:
@@ -154,7 +154,7 @@ def _is_lost(s: Vector, x: Vector) -> bool:
 
 
 def _best_multiple(slope: float, decrease: float) -> float:
-    """The multiple of a step that minimises the parabola with this first slope and this fall over it."""
+    """The multiple of a step that minimises the parabola with this initial slope and this decrease."""
     if math.isnan(decrease):
         return 0.25
     curvature = -slope - decrease

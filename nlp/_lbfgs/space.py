@@ -43,7 +43,7 @@ class Iterate:
     gradient_size: float
 
     def decrease_to(self, there: Trial | Iterate) -> float:
-        """The fall of the Lagrangian, which unlike f's does not notice drift from the equalities."""
+        """The decrease of the Lagrangian, which to first order is unaffected by drift from A x = b."""
         drift = float(self.multipliers @ (self.residual - there.residual)) if self.residual.size else 0.0
         return self.f - there.f + drift
 
@@ -95,16 +95,16 @@ class Space:
 
 
 class Equalities(Space):
-    """A x = b. Steps stay in the null space of A but for rounding, whose drift is corrected as it shows."""
+    """A x = b. Steps stay in the null space of A but for rounding, whose drift is projected away."""
 
     def __init__(self, evaluator: Evaluator, projection: Projection, tolerance: float) -> None:
         super().__init__(evaluator)
         self.projection, self.A, self.tolerance = projection, projection.A, tolerance
         self.b = _NOTHING
         self._corrections = projection.projections = projection.lsqr_iterations = 0
-        # Drift is corrected long before it matters, in the constraint's own units or as a distance.
+        # Drift is corrected once |A x - b|, or the distance to a row's plane, exceeds 1e-4 of the tolerance.
         self._allowed = 1e-4 * tolerance * np.minimum(projection.row_norms, 1.0)
-        #: What the last correction could not remove, in multiples of that.
+        #: The residual that the last correction left, in multiples of `_allowed`.
         self._floor = 0.0
         self._anchor_below = 0.0
 
@@ -122,7 +122,7 @@ class Equalities(Space):
         """Take b from the user's constraints at x, and return the residual there."""
         residual = self._user_residual(x)
         self.b = self.A @ x - residual
-        # b inherits the rounding errors of A x, so it is taken again if a far-off start comes near.
+        # b inherits the rounding errors of A x, so after a large x it is recomputed once |x| falls 100-fold.
         size = math.sqrt(x @ x)
         self._anchor_below = 1e-2 * size if self._excess(_EPS * size * self.projection.row_norms) > 1 else 0.0
         return residual

@@ -95,7 +95,7 @@ class CompactModel:
         if self._diagonal is None:
             values, basis = self.matrix.spectrum()
             parallel = self.Vg @ basis  # (24)
-            # (25) cancels, and too small a figure would let the orthogonal part leave the trust region.
+            # (25) cancels, and an underestimate would let the orthogonal part leave the trust region.
             orthogonal = math.sqrt(max(self.gg - float(parallel @ parallel), RANK_THRESHOLD**2 * self.gg))
             curvatures = np.append(values, self.matrix.delta)
             self._diagonal = Diagonal(curvatures, np.append(parallel, orthogonal), basis)

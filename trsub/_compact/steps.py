@@ -1,4 +1,4 @@
-"""Five answers to the trust-region subproblem of a `CompactModel`, none of which touches a long vector.
+"""Five answers to the trust-region subproblem of a `CompactModel`, all in the coordinates of its pairs.
 
 Equation numbers are those of Burdakov, Gong, Zikrin and Yuan (2017).
 """

@@ -1,4 +1,4 @@
-"""The frame of the preconditioned engines: the preconditioner's shift, the hard case and the answer."""
+"""The base of the preconditioned engines: the preconditioner's shift, the hard case and the answer."""
 
 from __future__ import annotations
 
@@ -28,7 +28,8 @@ class SubspaceEngine(Engine):
     """Runs a subclass's iteration to a stationary point, then makes sure that it is the global one.
 
     `shift` fixes the sigma for which the preconditioner is made, which otherwise follows the multiplier.
-    `start` is a guess at the first subproblem's step. `restart` is the iterations between restarts.
+    `start` is a guess at the first subproblem's step. `restart` is the iterations between restarts:
+    for JDTR and JDQZTR, the most vectors in the search space.
     """
 
     #: The cap on iterations where the settings give none; a small problem's is lower.
@@ -121,7 +122,7 @@ class SubspaceEngine(Engine):
         return space.expand(direction)
 
     def _random_direction(self) -> Vector:
-        """A random vector, less its components of very high curvature, which would swamp the rest."""
+        """A random vector, preconditioned to damp its components of very high curvature."""
         return self._preconditioner.solve_m(self._random.standard_normal(self._pencil.size))
 
     def _shifted_times(self, v: Vector, sigma: float) -> Vector:
@@ -142,7 +143,7 @@ class SubspaceEngine(Engine):
             self._held, self._held_shift = None, shift
 
     def _refresh(self, sigma: float) -> bool:
-        """Bring the preconditioner's shift near sigma, if the gap matters along the newest direction."""
+        """Move the preconditioner's shift near sigma, if their gap rivals the newest vector's curvature."""
         space = self._space
         if self._shift is not None or self._refreshes >= _MAX_REFRESHES:
             return False
@@ -157,14 +158,14 @@ class SubspaceEngine(Engine):
         # At sigma itself the matrix may be singular, and when g = 0 its inverse maps r back to x.
         shift = sigma + max(0.1 * min(sigma, curvature), 1e-6 * sigma)
         if not self._tried_safe_shift and shift < -self._lowest_eigenvalue < 30 * sigma:
-            # Early multipliers are too small, and a shift inside the spectrum favours the wrong vectors.
+            # Early multipliers are too small, and an indefinite shift would amplify interior eigenvectors.
             shift, self._tried_safe_shift = -self._lowest_eigenvalue * (1 + 1e-6), True
         self._use_shift(shift)
         self._refreshes += 1
         return True
 
     def _missed_descent(self, rule: StoppingRule) -> bool:
-        """Whether the plain residual still gives descent, which a singular preconditioner can hide."""
+        """Whether the residual itself gives descent, which a singular preconditioner can hide."""
         space = self._space
         if space.size == self._pencil.size:
             return False
@@ -179,7 +180,7 @@ class SubspaceEngine(Engine):
         return slope * slope > 2 * abs(curvature) * rule.allowance and self._add(r)
 
     def _negative_curvature(self, radius: float) -> Vector | None:
-        """A direction along which H + sigma M curves down by enough to matter, if one can be found.
+        """A direction of curvature below -tolerance |value| / radius^2 for H + sigma M, if one is found.
 
         While conjugate gradients meet only positive curvature, their residual's component along any
         eigenvector of negative curvature cannot shrink. So if a standard normal right-hand side is
@@ -205,7 +206,7 @@ class SubspaceEngine(Engine):
             if not search.curvature > 0:
                 return search.p
             search.advance()
-            # Uphill directions show a preconditioner that is not definite, with which this may never end.
+            # r'p < 0 shows an indefinite preconditioner, with which the iteration may not converge.
             doubts += search.slope < 0
             if math.sqrt(search.r @ search.r) <= risk or doubts > _MAX_DOUBTS:
                 break

@@ -1,7 +1,7 @@
 """Restarted GMRES in the inner product of M.
 
 SciPy's measures the residual in the Euclidean norm, in which a doubly-augmented problem's dual variables
-drown the primal ones. It also hides its basis, which here shows negative curvature at no cost.
+dominate the primal ones. It also hides its basis, which here shows negative curvature at no cost.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ _ORTHOGONAL = 0.01
 class Outcome(NamedTuple):
     x: Vector
     solved: bool
-    #: A direction of negative curvature, if an unsolved cycle held one.
+    #: A direction of negative curvature, if the basis of an unconverged cycle contains one.
     downhill: Vector | None = None
 
 
@@ -62,8 +62,8 @@ def gmres(
                 continue
             y = np.linalg.lstsq(hessenberg[: basis.size, :k], rhs[: basis.size])[0]
             new_x, new_r = x + y @ basis.V[:k], r - y @ basis.HV[:k] - (sigma * y) @ basis.MV[:k]
-            # An inexact factor of the saddle form fills z with errors of size 1/D. While those are all
-            # that has been solved for, the true residual is far from orthogonal to x.
+            # An inexact factor of the saddle form puts errors of size 1/D into z, and removing just those
+            # can pass the preconditioned test. So also ask for the Galerkin condition x'r = 0, roughly.
             if small and abs(new_x @ new_r) <= _ORTHOGONAL * abs(new_x @ b):
                 return Outcome(new_x, True)
             if last:

@@ -1,4 +1,4 @@
-"""When to stop, judged from how the value falls, which no scaling of H, M or the preconditioner alters."""
+"""When to stop, judged by the fall (decrease) of the value, which is invariant to scaling."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ import math
 from trsub._engine import Settings
 from trsub._subspace.space import SearchSpace
 
-#: Iterations without a new least fall or least value, after which only rounding errors are left.
+#: After this many iterations that neither halve the least fall nor lower the value, only rounding is left.
 _PATIENCE = 12
-#: One fall understates what remains, so a residual is never accepted above this.
+#: The largest tolerance used, since one iteration's fall underestimates the error that remains.
 _LOOSEST = 0.01
 
 
@@ -33,7 +33,7 @@ class StoppingRule:
 
     @property
     def negligible(self) -> float:
-        """The fall that counts as none. The value's share keeps it positive when g = 0."""
+        """The largest negligible fall. The term in |value| keeps it positive when g = 0."""
         space = self._space
         return self.tolerance**2 * (abs(float(space.h @ space.y)) / 2 + 1e-4 * abs(space.value))
 
@@ -43,7 +43,7 @@ class StoppingRule:
         return max(self.tolerance, 1e-12) * abs(self._space.value)
 
     def record(self, fall: float, weight: float) -> None:
-        """Note one iteration. Negligible falls in a row settle the matter once their weights reach one."""
+        """Note one iteration. Negligible falls in a row mean convergence once their weights sum to one."""
         value = self._space.value
         self._fall = fall
         self._credit = self._credit + weight if fall <= self.negligible else 0.0
