@@ -1,7 +1,7 @@
 """Runs allshift beside other solvers on the referee's problems, and judges every answer.
 
 python -m benchmarks peers hs ipopt pounce uno allshift --repeat 3 --profile hs.png
-python -m benchmarks peers HS71,rocket:400 allshift allshift,engine=gltr --each
+python -m benchmarks peers HS71,rocket:400 allshift allshift,engine=sigltr --each
 """
 
 import argparse
