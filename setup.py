@@ -1,56 +1,79 @@
-"""Builds every Cython kernel.
+"""Builds the Cython kernels and the typed Python modules into one library, `linalg._library`.
 
-ALLSHIFT_CHECKED=1 turns bounds checks and AddressSanitizer on. ALLSHIFT_INTERPRETED=1 leaves the typed
-Python modules uncompiled, so that they can be edited, patched and stepped through.
+ALLSHIFT_CHECKED=1 turns bounds checks and AddressSanitizer on.
 """
 
 import os
 import sys
-from importlib.machinery import EXTENSION_SUFFIXES
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("ALLSHIFT_CHECKED") == "1"
-INTERPRETED = os.environ.get("ALLSHIFT_INTERPRETED") == "1"
+GENERATED = Path("build/checked" if CHECKED else "build/cython")
 
 if CHECKED:
     FLAGS = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
 else:
     FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+#: The typed Python modules have no long loops, and their time goes on fetching instructions.
+SMALL_CODE = [] if CHECKED or sys.platform == "win32" else ["-Os"]
 
 
-def sources(package: Path) -> list[Path]:
-    """The kernels, and the Python modules that have a .pxd of C types beside them."""
-    typed = [path for pxd in package.rglob("*.pxd") if (path := pxd.with_suffix(".py")).exists()]
-    if INTERPRETED:
-        # What an earlier editable install compiled would be imported in place of the source.
-        for path in typed:
-            path.with_suffix(EXTENSION_SUFFIXES[0]).unlink(missing_ok=True)
-        typed = []
-    return sorted([*package.rglob("*.pyx"), *typed])
+class ParallelBuild(build_ext):
+    """setuptools would compile the sources of one library in turn."""
+
+    def build_extension(self, ext: Extension) -> None:
+        compile_some = self.compiler.compile
+
+        def compile_all(sources: list[str], **settings: Any) -> list[str]:
+            def compile_one(source: str) -> str:
+                is_typed = Path(source).relative_to(GENERATED).with_suffix(".py").exists()
+                flags = [*settings["extra_postargs"], *(SMALL_CODE if is_typed else [])]
+                return compile_some([source], **settings | {"extra_postargs": flags})[0]
+
+            first = compile_one(sources[0])  # Some compilers set themselves up at first use.
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                return [first, *pool.map(compile_one, sources[1:])]
+
+        self.compiler.compile = compile_all
+        super().build_extension(ext)
 
 
-extensions = [
-    Extension(
-        ".".join(source.with_suffix("").parts),
-        [source.as_posix()],
-        include_dirs=[np.get_include()],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION")],
-        extra_compile_args=FLAGS,
-        extra_link_args=["-fsanitize=address"] if CHECKED else [],
+def module_name(source: Path) -> str:
+    return ".".join(source.with_suffix("").parts)
+
+
+def table_of_contents(kernels: list[Path], typed: list[Path]) -> str:
+    """Write the C file that tells the library which modules it holds."""
+    text = "".join(
+        f'const char *allshift_{kind} = "{" ".join(map(module_name, sources))}";\n'
+        for kind, sources in (("kernels", kernels), ("typed", typed))
     )
-    for package in ("linalg", "trsub", "nlp", "hs_problems")
-    for source in sources(Path(package))
-]
+    path = GENERATED / "contents.c"
+    if not path.exists() or path.read_text() != text:
+        path.write_text(text)
+    return path.as_posix()
 
-setup(
-    options={"build_ext": {"parallel": os.cpu_count()}},
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/checked" if CHECKED else "build/cython",
+
+def library() -> Extension:
+    packages = [Path(name) for name in ("linalg", "trsub", "nlp")]
+    kernels = sorted(path for package in packages for path in package.rglob("*.pyx"))
+    declared = (path.with_suffix(".py") for package in packages for path in package.rglob("*.pxd"))
+    typed = sorted(path for path in declared if path.exists())
+    # A module's entry point is named for its file alone.
+    entry_points = [f"PyInit_{source.stem}" for source in kernels + typed]
+    if repeated := {name for name in entry_points if entry_points.count(name) > 1}:
+        sys.exit(f"two compiled modules have the same file name: {repeated}")
+    modules = cythonize(
+        [Extension(module_name(source), [source.as_posix()]) for source in kernels + typed],
+        build_dir=str(GENERATED),
+        nthreads=os.cpu_count() if sys.platform == "linux" else 0,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,
@@ -60,5 +83,18 @@ setup(
             "cpow": True,
             "annotation_typing": False,
         },
-    ),
-)
+    )
+    return Extension(
+        "linalg._library",
+        [*(module.sources[0] for module in modules), table_of_contents(kernels, typed)],
+        include_dirs=[np.get_include(), *sorted({source.parent.as_posix() for source in kernels})],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION")],
+        depends=[path.as_posix() for package in packages for path in package.rglob("*.h")],
+        export_symbols=entry_points,
+        extra_compile_args=FLAGS,
+        extra_link_args=["-fsanitize=address"] if CHECKED else [],
+    )
+
+
+if __name__ == "__main__":
+    setup(cmdclass={"build_ext": ParallelBuild}, ext_modules=[library()])

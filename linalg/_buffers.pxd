@@ -1,5 +1,11 @@
 # Checked access to NumPy buffers, at a small fraction of the cost of a memoryview.
 cimport numpy as cnp
+from cpython.pystate cimport PyThreadState
+
+
+cdef extern from "Python.h":
+    PyThreadState* PyEval_SaveThread()
+    void PyEval_RestoreThread(PyThreadState*)
 
 
 cdef inline void* buffer_of(object array, int dtype, Py_ssize_t size) except? NULL:
@@ -44,3 +50,19 @@ cdef inline object empty(cnp.npy_intp size):
 
 cdef inline object empty_indices(cnp.npy_intp size):
     return cnp.PyArray_EMPTY(1, &size, cnp.NPY_INTP, 0)
+
+
+cdef inline void fill(double* values, Py_ssize_t size, double value) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(size):
+        values[k] = value
+
+
+cdef inline void* release_gil(Py_ssize_t size) noexcept:
+    """As `with nogil`, until `restore_gil`, but not for a pass so short that this would cost more."""
+    return PyEval_SaveThread() if size > 1000 else NULL
+
+
+cdef inline void restore_gil(void* released) noexcept:
+    if released != NULL:
+        PyEval_RestoreThread(<PyThreadState*>released)

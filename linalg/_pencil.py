@@ -4,64 +4,12 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from linalg._counts import Counts as Counts
 from linalg._types import Vector
-
-
-@dataclass(slots=True)
-class Counts:
-    """The work done on a pencil so far.
-
-    Attributes
-    ----------
-    h_products, m_products : int
-        Products with H and with M, those in inner products included.
-    m_solves : int
-        Solves with M.
-    factors : int
-        Complete factorisations of H + sigma M, failed ones included.
-    m_factors : int
-        Complete factorisations of M alone, which `factors` leaves out.
-    solves : int
-        Solves with a factor of H + sigma M.
-    preconditioners, preconditioner_solves : int
-        Preconditioners built, and applications of one by an engine.
-    fallbacks : int
-        Factorisations that had to be repeated with pivoting.
-    engine_calls : int
-        The radii for which `nlp` asked an engine for a step.
-    inner_iterations : int
-        Conjugate-gradient iterations that stood in for a factor of the constraints.
-    inner_failures : int
-        Solves by those iterations that ended short of their tolerance.
-    refused_factors : int
-        Matrices that were left unfactored because the factor would not fit in memory.
-
-    Examples
-    --------
-    >>> import trsub
-    >>> counts = trsub.solve([[2.0]], [1.0], radius=1.0, engine="more-sorensen").counts
-    >>> counts.factors, counts.solves
-    (1, 1)
-    """
-
-    h_products: int = 0
-    m_products: int = 0
-    m_solves: int = 0
-    factors: int = 0
-    m_factors: int = 0
-    solves: int = 0
-    preconditioners: int = 0
-    preconditioner_solves: int = 0
-    fallbacks: int = 0
-    engine_calls: int = 0
-    inner_iterations: int = 0
-    inner_failures: int = 0
-    refused_factors: int = 0
 
 
 class Factor(Protocol):

@@ -11,12 +11,13 @@ IPOPT_VERSION : tuple of int
 STATUS_MESSAGES : dict
     For each status number, its general message as bytes. A result's message may add the cause.
 problem : type
-    The name of `Problem` before cyipopt 1.6.
+    The name of `Problem` before cyipopt 1.0.
 """
 
 import importlib as _importlib
 import typing as _typing
 
+import linalg as _linalg  # noqa: F401  (It finds the compiled modules.)
 from nlp._front.log import set_logging_level
 from nlp._front.messages import STATUS_MESSAGES
 from nlp._front.problem import Problem, solve

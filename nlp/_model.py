@@ -11,6 +11,8 @@ import numpy as np
 from linalg._types import Indices, Vector
 from nlp._status import Status, Stop
 
+NO_INDICES: Indices = np.empty(0, np.intp)
+
 
 class CyIpoptEvaluationError(ArithmeticError):
     """Raise this from a callback to say that it is undefined at the point given.
@@ -29,7 +31,7 @@ class CyIpoptEvaluationError(ArithmeticError):
     """
 
 
-@dataclass(slots=True)
+@dataclass
 class Model:
     """Minimise objective(x) subject to cl <= constraints(x) <= cu and lb <= x <= ub.
 
@@ -80,7 +82,7 @@ class Model:
         return str(i if self.constraint_names is None else self.constraint_names[i])
 
 
-@dataclass(slots=True)
+@dataclass
 class Start:
     """A starting point. Multipliers, in Ipopt's signs, make it a warm start."""
 
@@ -90,7 +92,7 @@ class Start:
     mult_x_U: Vector | None = None
 
 
-@dataclass(slots=True)
+@dataclass
 class Point:
     """An unscaled primal-dual point: grad f + J'mult_g - mult_x_L + mult_x_U = 0 at a solution."""
 
@@ -102,12 +104,12 @@ class Point:
     mult_x_U: Vector
 
 
-@dataclass(slots=True)
+@dataclass
 class Outcome:
     """Why a method stopped, and apart from that, the best point it had."""
 
     status: Status
-    #: What is particular to this stop: the callback and entry, the conflicting rows. May be empty.
+    #: What is particular to this stop: the callback and entry, the conflicting constraints. May be empty.
     detail: str
     point: Point
     iterations: int
@@ -118,6 +120,10 @@ class Outcome:
     error: BaseException | None = None
     #: The gradients of the objective and of the Lagrangian at the point, if the method has them at hand.
     gradients: tuple[Vector, Vector] | None = None
+
+
+class Figures:
+    """A base that keeps a `Progress`'s numbers where compiled code can read them."""
 
 
 class Progress(Protocol):

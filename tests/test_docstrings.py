@@ -35,6 +35,7 @@ def members(cls):
         name: member
         for name, member in found.items()
         if name not in fields(cls) and (inspect.isroutine(member) or inspect.isdatadescriptor(member))
+        if not inspect.isgetsetdescriptor(member)  # a compiled class's attribute
     }
 
 

@@ -13,8 +13,6 @@ MAY_IMPORT = {
     "nlp": {"trsub", "linalg"},
     "hs_problems": set(),
 }
-#: A kernel and a constant that the interior method borrows from the front. Neither calls back into it.
-SHARED = {"nlp._front._scan.colour_columns", "nlp._front.patterns.NO_INDICES"}
 
 
 def imports(path):
@@ -38,7 +36,7 @@ def test_the_parts_of_nlp_have_no_cycle():
     graph = {}
     for path in (ROOT / "nlp").rglob("*.py"):
         part = path.relative_to(ROOT / "nlp").parts[0].removesuffix(".py")
-        names = set(imports(path)) - SHARED
+        names = set(imports(path))
         used = {name.split(".")[1] for name in names if name.startswith("nlp._")}
         graph.setdefault(part, set()).update(used - {part})
     assert "_interior" in graph["_front"]

@@ -1,4 +1,4 @@
-"""The engine that chooses among the others. docs/engines.md gives the evidence for its rule."""
+"""The engine that chooses among the others. docs/engines.md gives its rule."""
 
 from __future__ import annotations
 

@@ -50,7 +50,8 @@ class Step:
     step : ndarray
         x.
     multiplier : float
-        The sigma >= 0 with (H + sigma M) x = -g. It is 0 for a step inside the region.
+        The sigma >= 0 with (H + sigma M) x = -g. It is 0 for a step inside the region. On the boundary,
+        `steihaug` gives only an estimate.
     value : float
         g'x + x'Hx/2.
     norm : float

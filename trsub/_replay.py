@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from linalg._counts import counts_since
 from linalg._pencil import Counts
 from trsub import _registry
 from trsub._engine import Engine, Settings
@@ -116,7 +117,7 @@ def _answers(engine: Engine, subproblem: Subproblem, number: int) -> Iterator[Re
             engine.prepare(pencil, g.copy())
         answer = engine.solve(radius)
         seconds = time.perf_counter() - began
-        work = Counts(*(getattr(pencil.counts, name) - getattr(before, name) for name in Counts.__slots__))
+        work = counts_since(before, pencil.counts)
         value, norm = model_value(pencil, g, answer.step), pencil.m_norm(answer.step)
         yield Replayed(
             number, radius, value, norm, answer.multiplier, answer.converged, answer.iterations, seconds, work

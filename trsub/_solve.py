@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from linalg._counts import counts_since
 from linalg._pencil import Counts, Pencil
 from linalg._plain import is_operator, make_pencil
 from linalg._types import Vector
@@ -149,7 +150,7 @@ def solve(
     step = solver.solve(radius)
     counts = pencil.counts
     if before is not None:
-        counts = Counts(*(getattr(counts, name) - getattr(before, name) for name in Counts.__slots__))
+        counts = counts_since(before, counts)
     name = getattr(solver, "chosen", engine)
     return Result(
         step.step, step.multiplier, step.value, step.norm, step.converged, step.iterations, name, counts

@@ -1,8 +1,12 @@
+cimport cython
+
+
+@cython.final
 cdef class Blocks:
     cdef readonly Py_ssize_t n, m, slacks, bounds, primal, size, h_count, j_count
     cdef readonly object h_rows, h_cols, j_rows, j_cols, slack_rows, bound_index, bound_sign
-    cdef readonly object values, h_values, j_values, h_diagonal, d_values, weights
-    cdef object scratch
+    cdef readonly object values, h_diagonal, d_values, weights
+    cdef object scratch, condensed
     cdef Py_ssize_t *hi
     cdef Py_ssize_t *hj
     cdef Py_ssize_t *ji
@@ -16,6 +20,9 @@ cdef class Blocks:
     cdef double *D
     cdef double *W
 
+    cpdef double largest_h(self)
+    cpdef double gershgorin_floor(self)
+    cpdef tuple saddle_pattern(self)
     cpdef assemble(self, double sigma, double e, bint with_h, double delta, weights)
     cpdef solve_reduced(self, solve, bint unrefined, rhs, pivots, double e, double k)
     cdef void c_product(self, const double* dp, double* out) noexcept nogil

@@ -12,11 +12,12 @@ A reduced system is [H + sigma W, C'; C, -e D] (dp, z) = (top, bottom). Its boun
 eliminate into diagonals, which leaves the saddle matrix of order n + m.
 """
 
+cimport cython
 cimport numpy as cnp
 from libc.math cimport fabs
 from libc.string cimport memcpy
 
-from linalg._buffers cimport data, empty, indices, reals, zeros
+from linalg._buffers cimport data, empty, fill, indices, reals, release_gil, restore_gil, zeros
 
 cnp.import_array()
 
@@ -26,6 +27,7 @@ cdef double LEAST_PIVOT = 1e-30
 cdef double ROW_ERROR = 1e-8
 
 
+@cython.final
 cdef class Blocks:
     """Holds the numbers, which the owner writes in place.
 
@@ -49,15 +51,19 @@ cdef class Blocks:
         self.sign = reals(bound_sign, self.bounds)
 
         self.values = zeros(self.h_count + n + self.j_count + m)
-        self.h_values = self.values[:self.h_count]
-        self.j_values = self.values[self.h_count + n:self.h_count + n + self.j_count]
         self.h_diagonal, self.d_values, self.weights = zeros(n), zeros(m + self.bounds), empty(self.primal)
-        self.scratch = empty(2 * (m + self.bounds))
+        self.scratch, self.condensed = empty(2 * (m + self.bounds)), empty(n + m)
         self.H, self.J = data(self.values), data(self.values) + self.h_count + n
         self.H0, self.D, self.W = data(self.h_diagonal), data(self.d_values), data(self.weights)
-        cdef Py_ssize_t i
-        for i in range(self.primal):
-            self.W[i] = 1
+        fill(self.W, self.primal, 1)
+
+    @property
+    def h_values(self):
+        return self.values[:self.h_count]
+
+    @property
+    def j_values(self):
+        return self.values[self.h_count + self.n:self.h_count + self.n + self.j_count]
 
     cdef void c_product(self, const double* dp, double* out) noexcept nogil:
         cdef Py_ssize_t k
@@ -101,7 +107,7 @@ cdef class Blocks:
             total += self.H[k] * (a[i] * b[j] + a[j] * b[i] if i != j else a[i] * b[i])
         return total
 
-    def largest_h(self):
+    cpdef double largest_h(self):
         """The largest magnitude among the entries given for H."""
         cdef Py_ssize_t k
         cdef double largest = 0
@@ -109,10 +115,10 @@ cdef class Blocks:
             largest = max(largest, fabs(self.H[k]))
         return largest
 
-    def gershgorin_floor(self):
+    cpdef double gershgorin_floor(self):
         """A lower bound on the eigenvalues of (H, W)."""
-        discs = self.h_diagonal.copy()
-        cdef double* low = data(discs)
+        cdef double* low = data(self.condensed)
+        memcpy(low, self.H0, self.n * sizeof(double))
         cdef double least = 0
         cdef Py_ssize_t i, j, k
         for k in range(self.h_count):
@@ -133,17 +139,18 @@ cdef class Blocks:
         cdef double* out = data(result)
         cdef double* work = data(self.scratch)
         cdef Py_ssize_t k, p = self.primal
-        with nogil:
-            if with_h:
-                self.h_product(d, out)
-            else:
-                for k in range(p):
-                    out[k] = self.W[k] * d[k]
-            self.c_product(d, out + p)
-            for k in range(self.size - p):
-                work[k] = 2 * out[p + k] / self.D[k] + d[p + k]
-                out[p + k] += self.D[k] * d[p + k]
-            self.add_ct_product(1, work, out)
+        released = release_gil(self.size)
+        if with_h:
+            self.h_product(d, out)
+        else:
+            for k in range(p):
+                out[k] = self.W[k] * d[k]
+        self.c_product(d, out + p)
+        for k in range(self.size - p):
+            work[k] = 2 * out[p + k] / self.D[k] + d[p + k]
+            out[p + k] += self.D[k] * d[p + k]
+        self.add_ct_product(1, work, out)
+        restore_gil(released)
         return result
 
     def inner(self, left, right, bint with_h):
@@ -155,17 +162,18 @@ cdef class Blocks:
         cdef double* Cb = Ca if a == b else Ca + q
         cdef double* D = self.D
         cdef double total = 0
-        with nogil:
-            if with_h:
-                total = self.h_form(a, b)
-            else:
-                for k in range(p):
-                    total += self.W[k] * a[k] * b[k]
-            self.c_product(a, Ca)
-            if a != b:
-                self.c_product(b, Cb)
-            for k in range(q):
-                total += (Ca[k] * Cb[k] + (Ca[k] + D[k] * a[p + k]) * (Cb[k] + D[k] * b[p + k])) / D[k]
+        released = release_gil(self.size)
+        if with_h:
+            total = self.h_form(a, b)
+        else:
+            for k in range(p):
+                total += self.W[k] * a[k] * b[k]
+        self.c_product(a, Ca)
+        if a != b:
+            self.c_product(b, Cb)
+        for k in range(q):
+            total += (Ca[k] * Cb[k] + (Ca[k] + D[k] * a[p + k]) * (Cb[k] + D[k] * b[p + k])) / D[k]
+        restore_gil(released)
         return total
 
     def saddle_times(self, vector):
@@ -174,12 +182,13 @@ cdef class Blocks:
         cdef double* d = reals(vector, self.size)
         cdef double* out = data(result)
         cdef Py_ssize_t k, p = self.primal
-        with nogil:
-            self.h_product(d, out)
-            self.add_ct_product(-1, d + p, out)
-            self.c_product(d, out + p)
-            for k in range(self.size - p):
-                out[p + k] += self.D[k] * d[p + k]
+        released = release_gil(self.size)
+        self.h_product(d, out)
+        self.add_ct_product(-1, d + p, out)
+        self.c_product(d, out + p)
+        for k in range(self.size - p):
+            out[p + k] += self.D[k] * d[p + k]
+        restore_gil(released)
         return result
 
     def reduce(self, vector, double h):
@@ -189,12 +198,13 @@ cdef class Blocks:
         cdef double* out = data(result)
         cdef double* work = data(self.scratch)
         cdef Py_ssize_t k, p = self.primal
-        with nogil:
-            memcpy(out, r, p * sizeof(double))
-            for k in range(self.size - p):
-                work[k] = r[p + k] / self.D[k]
-                out[p + k] = h * r[p + k]
-            self.add_ct_product(-2, work, out)
+        released = release_gil(self.size)
+        memcpy(out, r, p * sizeof(double))
+        for k in range(self.size - p):
+            work[k] = r[p + k] / self.D[k]
+            out[p + k] = h * r[p + k]
+        self.add_ct_product(-2, work, out)
+        restore_gil(released)
         return result
 
     def reduce_norm_product(self, vector, double h, bint diagonal):
@@ -203,14 +213,15 @@ cdef class Blocks:
         cdef double* d = reals(vector, self.size)
         cdef double* out = data(result)
         cdef Py_ssize_t k, p = self.primal
-        with nogil:
-            for k in range(p):
-                out[k] = self.W[k] * d[k]
-            self.add_ct_product(-2 if diagonal else -1, d + p, out)
-            if not diagonal:
-                self.c_product(d, out + p)
-            for k in range(p, self.size):
-                out[k] = h * (self.D[k - p] * d[k] + (0 if diagonal else out[k]))
+        released = release_gil(self.size)
+        for k in range(p):
+            out[k] = self.W[k] * d[k]
+        self.add_ct_product(-2 if diagonal else -1, d + p, out)
+        if not diagonal:
+            self.c_product(d, out + p)
+        for k in range(p, self.size):
+            out[k] = h * (self.D[k - p] * d[k] + (0 if diagonal else out[k]))
+        restore_gil(released)
         return result
 
     cpdef assemble(self, double sigma, double e, bint with_h, double delta, weights):
@@ -224,22 +235,23 @@ cdef class Blocks:
         cdef double* first = self.H + self.h_count
         cdef double* second = self.J + self.j_count
         cdef Py_ssize_t i, k, n = self.n
-        with nogil:
-            for k in range(n):
-                first[k] = (sigma + delta) * W[k] + (self.H0[k] if with_h else 0)
-            for k in range(self.slacks):
-                pivot[k] = sigma * W[n + k]
-            for k in range(self.bounds):
-                i = self.at[k]
-                if i < n:
-                    first[i] += 1 / (e * self.D[self.m + k])
-                else:
-                    pivot[i - n] += 1 / (e * self.D[self.m + k])
-            for k in range(self.m):
-                second[k] = -e * self.D[k]
-            for k in range(self.slacks):
-                pivot[k] = max(pivot[k], LEAST_PIVOT)
-                second[self.row_of[k]] -= 1 / pivot[k]
+        released = release_gil(self.size)
+        for k in range(n):
+            first[k] = (sigma + delta) * W[k] + (self.H0[k] if with_h else 0)
+        for k in range(self.slacks):
+            pivot[k] = sigma * W[n + k]
+        for k in range(self.bounds):
+            i = self.at[k]
+            if i < n:
+                first[i] += 1 / (e * self.D[self.m + k])
+            else:
+                pivot[i - n] += 1 / (e * self.D[self.m + k])
+        for k in range(self.m):
+            second[k] = -e * self.D[k]
+        for k in range(self.slacks):
+            pivot[k] = max(pivot[k], LEAST_PIVOT)
+            second[self.row_of[k]] -= 1 / pivot[k]
+        restore_gil(released)
         return result
 
     cpdef solve_reduced(self, solve, bint unrefined, rhs, pivots, double e, double k):
@@ -249,36 +261,38 @@ cdef class Blocks:
         cdef double* pivot = reals(pivots, self.slacks)
         cdef double* Dw = self.D + m
         cdef bint inactive
-        result, condensed = empty(self.size), empty(n + m)
+        result, condensed = empty(self.size), self.condensed
         cdef double* d = data(result)
         cdef double* c = data(condensed)
-        with nogil:
-            memcpy(d, b, p * sizeof(double))
-            for j in range(self.bounds):
-                d[self.at[j]] += self.sign[j] * b[p + m + j] / (e * Dw[j])
-            memcpy(c, d, n * sizeof(double))
-            memcpy(c + n, b + p, m * sizeof(double))
-            for j in range(self.slacks):
-                c[n + self.row_of[j]] += d[n + j] / pivot[j]
+        released = release_gil(self.size)
+        memcpy(d, b, p * sizeof(double))
+        for j in range(self.bounds):
+            d[self.at[j]] += self.sign[j] * b[p + m + j] / (e * Dw[j])
+        memcpy(c, d, n * sizeof(double))
+        memcpy(c + n, b + p, m * sizeof(double))
+        for j in range(self.slacks):
+            c[n + self.row_of[j]] += d[n + j] / pivot[j]
+        restore_gil(released)
         solution = solve(condensed, False) if unrefined else solve(condensed)
         c = reals(solution, n + m)
-        with nogil:
-            memcpy(d, c, n * sizeof(double))
-            if self.slacks:
-                for i in range(m):
-                    d[p + i] = -b[p + i] - e * self.D[i] * c[n + i]
-                for j in range(self.j_count):
-                    d[p + self.ji[j]] += self.J[j] * c[self.jj[j]]
-            for j in range(self.slacks):
-                i = self.row_of[j]
-                # An inactive slack's pivot is tiny and would magnify rounding, so its row gives it instead.
-                # An active one's pivot would magnify the error of the row, and pass it on to dw.
-                inactive = pivot[j] * max(self.D[i], ROW_ERROR) < 1
-                d[n + j] = d[p + i] if inactive else (d[n + j] + c[n + i]) / pivot[j]
+        released = release_gil(self.size)
+        memcpy(d, c, n * sizeof(double))
+        if self.slacks:
             for i in range(m):
-                d[p + i] = -c[n + i] / k
-            for j in range(self.bounds):
-                d[p + m + j] = (b[p + m + j] - self.sign[j] * d[self.at[j]]) / (e * k * Dw[j])
+                d[p + i] = -b[p + i] - e * self.D[i] * c[n + i]
+            for j in range(self.j_count):
+                d[p + self.ji[j]] += self.J[j] * c[self.jj[j]]
+        for j in range(self.slacks):
+            i = self.row_of[j]
+            # An inactive slack's pivot is tiny and would magnify rounding, so its row gives it instead.
+            # An active one's pivot would magnify the error of the row, and pass it on to dw.
+            inactive = pivot[j] * max(self.D[i], ROW_ERROR) < 1
+            d[n + j] = d[p + i] if inactive else (d[n + j] + c[n + i]) / pivot[j]
+        for i in range(m):
+            d[p + i] = -c[n + i] / k
+        for j in range(self.bounds):
+            d[p + m + j] = (b[p + m + j] - self.sign[j] * d[self.at[j]]) / (e * k * Dw[j])
+        restore_gil(released)
         return result
 
     def constraint_residual(self, rhs, solution, double scale, double tolerance):
@@ -292,17 +306,18 @@ cdef class Blocks:
         cdef double* rho = data(result)
         cdef Py_ssize_t k, p = self.primal
         cdef double error = 0, size = 0
-        with nogil:
-            self.c_product(d, rho + p)
-            for k in range(p):
-                size += self.W[k] * d[k] * d[k]
-            for k in range(p, self.size):
-                rho[k] = b[k] - rho[k] - scale * self.D[k - p] * d[k]
-                error += rho[k] * rho[k] / self.D[k - p]
-                size += self.D[k - p] * d[k] * d[k]
+        released = release_gil(self.size)
+        self.c_product(d, rho + p)
+        for k in range(p):
+            size += self.W[k] * d[k] * d[k]
+        for k in range(p, self.size):
+            rho[k] = b[k] - rho[k] - scale * self.D[k - p] * d[k]
+            error += rho[k] * rho[k] / self.D[k - p]
+            size += self.D[k - p] * d[k] * d[k]
+        restore_gil(released)
         return result if error > tolerance * tolerance * size else None
 
-    def saddle_pattern(self):
+    cpdef tuple saddle_pattern(self):
         """The rows and columns that go with `values`."""
         cdef cnp.npy_intp count = len(self.values)
         rows = cnp.PyArray_EMPTY(1, &count, cnp.NPY_INTP, 0)

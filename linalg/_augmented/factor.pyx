@@ -1,32 +1,32 @@
 """Solves with HM + sigma M by way of a solve with its saddle matrix. blocks.pyx has the symbols."""
 
+cimport cython
+
+from linalg._counts cimport Counts
+
 from .blocks cimport Blocks
 
 # The relative error, in the doubly-augmented norm, above which a solve is corrected.
 cdef double NORM_ERROR = 1e-9
 
 
+@cython.final
 cdef class ReducedFactor:
     """The maker calls `assemble`, factors the blocks' values, and sets `inverse`.
 
-    Each solve adds 1 to the field of `counts` that is named `count`.
+    Each solve adds 1 to the field of `counts` that `count` names: "solves", "m_solves" or
+    "preconditioner_solves".
     """
 
-    cdef readonly double sigma
-    cdef readonly bint with_h
-    #: Solves with the saddle matrix. If it `refines`, a second argument of False turns that off.
-    cdef public object inverse
-    cdef public bint refines
-    #: Whether `solve` and `solve_m` are to be accurate in the doubly-augmented norm, however small D is.
-    cdef public bint corrects
-    cdef Blocks blocks
-    cdef object counts, count, pivots
-    cdef double e, h, k
-    cdef bint diagonal
-
-    def __init__(self, Blocks blocks not None, double sigma, bint diagonal, counts, str count):
+    def __init__(
+        self, Blocks blocks not None, double sigma, bint diagonal, Counts counts not None, str count
+    ):
         self.blocks, self.sigma, self.diagonal = blocks, sigma, diagonal
-        self.counts, self.count = counts, count
+        self.counts = counts
+        if count == "solves":
+            self.count = &counts.solves
+        else:
+            self.count = &counts.m_solves if count == "m_solves" else &counts.preconditioner_solves
         if diagonal:  # Guldemond 2023, (4.58)
             self.k = 1 + 2 * sigma
             self.e, self.h = (1 + sigma) / self.k, 1
@@ -34,17 +34,17 @@ cdef class ReducedFactor:
             self.k = 1 + sigma
             self.e = self.h = 1 / self.k
 
-    def assemble(self, bint with_h=True, double delta=0, weights=None):
+    cpdef assemble(self, bint with_h, double delta, weights):
         """Put this shift's saddle matrix in the blocks' values; without H it is that of B2.
 
         The last two arguments are those of `Blocks.assemble`.
         """
-        self.with_h, weights = with_h, self.blocks.weights if weights is None else weights
+        self.with_h = with_h
         self.pivots = self.blocks.assemble(self.sigma if with_h else 1, self.e, with_h, delta, weights)
 
     cpdef solve_reduced(self, rhs, bint rough=False):
         """The solution whose reduced right-hand side is given; if `rough`, a few digits will do."""
-        setattr(self.counts, self.count, getattr(self.counts, self.count) + 1)
+        self.count[0] += 1
         rough &= self.refines
         return self.blocks.solve_reduced(self.inverse, rough, rhs, self.pivots, self.e, self.k)
 

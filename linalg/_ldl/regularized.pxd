@@ -4,6 +4,8 @@ cimport cython
 from .kernel cimport Kernel
 from .matrix cimport Matrix
 
+cdef double INFINITY, TARGET_ERROR, PIVOTING_ERROR
+
 
 @cython.final
 cdef class RegularizedLDL:
@@ -19,5 +21,11 @@ cdef class RegularizedLDL:
     cdef list _kernels
     cdef object _lock
 
+    @cython.locals(other=RegularizedLDL)
+    cpdef RegularizedLDL twin(self)
+    cpdef tuple factor(self, values, bint stop_early)
+    cpdef bint inertia_is_certain(self)
+    cdef _start(self, analysis, checkpoint, double pivoting_error)
     cdef bint _is_accurate(self, double error)
+    cdef tuple _settled(self, long positive, long negative, long zero)
     cdef tuple _factor_from(self, long level, bint stop_early)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
-import threading
+from _thread import RLock
+from math import inf as INFINITY
 
 from numpy.typing import ArrayLike
 
@@ -44,7 +44,7 @@ class RegularizedLDL:
         self.inertia: tuple[int, int, int] | None = None
         self.level = 0
         self._kernels = [analysis.kernel(analysis.methods[0], self.matrix)]
-        self._lock = threading.RLock()
+        self._lock = RLock()
 
     def twin(self) -> RegularizedLDL:
         other = RegularizedLDL.__new__(RegularizedLDL)
@@ -61,7 +61,7 @@ class RegularizedLDL:
     def solve(self, b: ArrayLike, refine: bool = True) -> Vector:
         with self._lock:
             while self.held is not None:
-                x = self.held.solve(b, TARGET_ERROR if refine else math.inf)
+                x = self.held.solve(b, TARGET_ERROR if refine else INFINITY)
                 if self._is_accurate(self.held.error) or not self._can_improve():
                     return x
                 before = self.held, self.level, self.inertia

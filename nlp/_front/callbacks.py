@@ -6,15 +6,17 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy import ndarray
 
 from linalg._types import Indices, Vector
 from nlp._front import patterns
 from nlp._front.call_order import coming_back
 from nlp._front.context import Context
+from nlp._front.copyable import Copyable
 from nlp._front.memory import refusal
 from nlp._front.names import names_in
-from nlp._front.patterns import NO_INDICES, Pattern, is_sparse
-from nlp._model import CyIpoptEvaluationError, Model, visit
+from nlp._front.patterns import Pattern, is_sparse
+from nlp._model import NO_INDICES, CyIpoptEvaluationError, Model, Progress, visit
 from nlp._options import Options
 from nlp._status import Status, Stop
 
@@ -32,22 +34,24 @@ _HESSIAN_REMEDY = (
 Structure = tuple[Indices, Indices] | None
 
 
-class Callbacks:
+class Callbacks(Copyable):
     """The callbacks of a problem object, looked up once."""
 
     linear = False
 
     def __init__(self, owner: Any, n: int, m: int, context: Context) -> None:
         self._n, self._m, self._context = n, m, context
-        self._objective = _callback(owner, "objective", required=True)
+        self._objective = _callback(owner, "objective", True)
         self._gradient = _callback(owner, "gradient")
-        self._constraints = _callback(owner, "constraints", required=True) if m else _nothing
+        self._constraints = _callback(owner, "constraints", True) if m else _nothing
         self._jacobian = _callback(owner, "jacobian") if m else _nothing
         self._jacobian_structure = _callback(owner, "jacobianstructure") if m else None
         self._hessian = _callback(owner, "hessian")
         self._hessian_structure = _callback(owner, "hessianstructure") if self._hessian else None
         self._hessian_vector = _callback(owner, "hessian_vector")
         self.intermediate = _callback(owner, "intermediate")
+        #: The iterate, while `intermediate` runs.
+        self.progress: Progress | None = None
         self.parameter_derivatives = getattr(owner, "parameter_derivatives", None)
         self.second_order = self._hessian is not None or self._hessian_vector is not None
 
@@ -55,11 +59,11 @@ class Callbacks:
         context.constraint_names = names_in(owner, "constraint_names", m)
 
         # A pattern that has to be worked out may not fit in memory, and a quasi-Newton solve needs none.
-        self._hessian_waits = getattr(owner, "_costly_hessianstructure", False)
+        self._hessian_waits = bool(getattr(owner, "_costly_hessianstructure", False))
         self._structures = self._ask_structures()
         self._jacobian_pattern: Pattern | None = None
         self._hessian_pattern: Pattern | None = None
-        if self._structures[0] is not None and self._structures[0][0].size == 0:
+        if self._structures[0] is not None and len(self._structures[0][0]) == 0:
             raise RuntimeError(f"jacobianstructure is empty, but there are {m} constraints")
         if self._jacobian_structure is None and (why := refusal("the Jacobian", m * n, _JACOBIAN_REMEDY)):
             raise ValueError(why)
@@ -68,12 +72,28 @@ class Callbacks:
             size = f"its {entries:,} values alone take {entries * 8 / 1e9:,.1f} GB"
             raise ValueError(f"the Hessian is dense: {size}; {_HESSIAN_REMEDY}")
 
+    def observe(self, progress: Progress, count: int) -> None:
+        """Call `intermediate`, and end the solve if it says so."""
+        self.progress = progress
+        try:
+            go_on = self._call_intermediate(progress, count)
+        finally:
+            self.progress = None
+        if go_on is not None and not go_on:
+            raise Stop(Status.STOPPED_BY_USER, "intermediate returned False")
+
+    def _call_intermediate(self, p: Progress, count: int) -> Any:
+        return self.intermediate(
+            p.alg_mod, count, p.obj_value, p.inf_pr, p.inf_du, p.mu, p.d_norm,
+            p.regularization_size, p.alpha_du, p.alpha_pr, p.ls_trials,
+        )  # fmt: skip
+
     def matrix(self) -> None:
         return None
 
     def changed(self) -> bool:
         before, self._structures = self._structures, self._ask_structures()
-        if all(map(_same, before, self._structures)):
+        if _same(before[0], self._structures[0]) and _same(before[1], self._structures[1]):
             return False
         self._jacobian_pattern = self._hessian_pattern = None
         return True
@@ -119,7 +139,7 @@ class Callbacks:
             from nlp._front.differences import without_repeats
 
             if structure is not None:
-                Pattern("jacobian", (m, n), False).declare(*structure)
+                Pattern("jacobian", (m, n), False).declare(structure)
                 structure = without_repeats(*structure, n)
             elif why := refusal("the Jacobian", m * n, "let jacobianstructure return its pattern"):
                 raise Stop(Status.OUT_OF_MEMORY, why)
@@ -130,15 +150,15 @@ class Callbacks:
         if self._jacobian_pattern is None:
             pattern = Pattern("jacobian", (m, n), False)
             if structure is not None:
-                pattern.declare(*structure)
+                pattern.declare(structure)
             elif not self._learn(pattern, self._jacobian_structure is not None, m * n, model, x, jacobian):
-                pattern.declare(*patterns.dense(m, n))
+                pattern.declare(patterns.dense(m, n))
             self._jacobian_pattern = pattern
         pattern = self._jacobian_pattern
 
         def values(x: Vector) -> Any:
             returned = jacobian(x)
-            return returned if type(returned) is np.ndarray and pattern.direct else pattern.values(returned)
+            return returned if type(returned) is ndarray and pattern.direct else pattern.values(returned)
 
         model.jacobian, model.jacobian_rows, model.jacobian_cols = values, pattern.rows, pattern.cols
 
@@ -151,19 +171,19 @@ class Callbacks:
             pattern = Pattern("hessian", (n, n), True)
             entries, sparse = n * (n + 1) // 2, self._hessian_structure is not None
             if structure is not None:
-                pattern.declare(*structure)
+                pattern.declare(structure)
             elif not sparse and (why := refusal("the Hessian", entries, _HESSIAN_REMEDY)):
                 raise Stop(Status.OUT_OF_MEMORY, why)
             elif not self._learn(
                 pattern, sparse, entries, model, x, lambda x: hessian(x, generic_weights(self._m), 1.0)
             ):
-                pattern.declare(*patterns.lower_triangle(n))
+                pattern.declare(patterns.lower_triangle(n))
             self._hessian_pattern = pattern
         pattern = self._hessian_pattern
 
         def values(x: Vector, lagrange: Vector, obj_factor: float) -> Any:
             returned = hessian(x, lagrange, obj_factor)
-            return returned if type(returned) is np.ndarray and pattern.direct else pattern.values(returned)
+            return returned if type(returned) is ndarray and pattern.direct else pattern.values(returned)
 
         model.hessian, model.hessian_rows, model.hessian_cols = values, pattern.rows, pattern.cols
 
@@ -226,7 +246,7 @@ def _ask(name: str, callback: Callable[[], Any] | None) -> Structure:
 def _same(one: Structure, other: Structure) -> bool:
     if one is None or other is None:
         return one is other
-    return one[0].size == other[0].size and bool((one[0] == other[0]).all() and (one[1] == other[1]).all())
+    return one[0].tobytes() == other[0].tobytes() and one[1].tobytes() == other[1].tobytes()
 
 
 def _nothing(x: Vector) -> Vector:

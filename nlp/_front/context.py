@@ -5,22 +5,16 @@ from __future__ import annotations
 from typing import Any, Protocol
 
 from linalg._types import Checkpoint, Vector
+from nlp._front.copyable import Copyable
 from nlp._front.inputs import Sides
+from nlp._front.limits import no_limit
 from nlp._front.names import Names
 from nlp._model import Model
 from nlp._options import Options
 
 
-def no_limit() -> None:
-    """The checkpoint without a time limit. Entering a Python function is what lets Ctrl-C into a kernel."""
-
-
-class Context:
+class Context(Copyable):
     """What changes from solve to solve under a model that is kept."""
-
-    __slots__ = (
-        "checkpoint", "constraint_names", "extra_calls", "notices", "rows", "variable_names", "variables"
-    )  # fmt: skip
 
     def __init__(self, variables: Sides, rows: Sides) -> None:
         self.variables = variables

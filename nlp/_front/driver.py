@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable
+from math import inf as INFINITY
+from math import nan as NAN
 from typing import Any
 
 import numpy as np
 
-from linalg._types import Checkpoint, Vector
-from nlp._front import dispatch
-from nlp._front.context import Context, Source, no_limit
-from nlp._front.info import Info, info_from
-from nlp._front.inputs import Sides, require_finite
+from linalg._types import Vector
+from nlp._front import dispatch, inputs, result
+from nlp._front.context import Context, Source
+from nlp._front.copyable import Copyable
+from nlp._front.info import Info
+from nlp._front.inputs import Sides
+from nlp._front.limits import checkpoint_for, no_limit
 from nlp._front.log import Log, logger_listens, remark
 from nlp._front.patterns import GROWN
 from nlp._model import Model, Monitor, Outcome, Point, Progress, Start
@@ -26,7 +28,7 @@ from nlp._status import Status, Stop
 Observer = Callable[[Progress, int], None]
 
 
-class Driver:
+class Driver(Copyable):
     """The state of one problem from solve to solve."""
 
     def __init__(self, source: Source, context: Context) -> None:
@@ -37,7 +39,8 @@ class Driver:
         self.scaling: tuple[float, Vector | None, Vector | None] | None = None
         #: A factor that belongs to the problem and always applies, as -1 does for a model that maximises.
         self.obj_scaling = 1.0
-        self.make_log: Callable[[Options], Log] = Log
+        #: What stands in for `Log`, if anything.
+        self.make_log: Callable[[Options], Log] | None = None
         self.model: Model | None = None
         self.method: dispatch.Method | None = None
         self.info: Info | None = None
@@ -50,10 +53,19 @@ class Driver:
         self._said: set[str] = set()
         #: Iterations before the last change of pattern, and the last one that was reported.
         self._earlier, self._reported = 0, -1
+        #: Those of the solve in progress.
+        self._log: Log | None = None
+        self._observer: Observer | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy leaves the analysis behind, and makes its own at its first solve."""
-        return vars(self) | {"model": None, "method": None, "solving": False}
+        return Copyable.__getstate__(self) | {
+            "model": None,
+            "method": None,
+            "solving": False,
+            "_log": None,
+            "_observer": None,
+        }
 
     def solve(self, start: Start, warm: bool, observer: Observer | None) -> Info:
         """Solve once. `warm` says to use the start's multipliers whatever the options say."""
@@ -65,20 +77,21 @@ class Driver:
             try:
                 options = with_file(options, self.context.notices)
                 if options.print_level or options.output_file:
-                    log = self.make_log(options)
+                    log = (self.make_log or Log)(options)
                     log.open()
                 outcome = self._run(self._checked_start(start, warm, options), options, log, observer)
             except (Exception, KeyboardInterrupt) as error:
                 outcome = self._unsolved(start, error)
                 if log is None and options.print_level:
-                    log = self.make_log(options)
+                    log = (self.make_log or Log)(options)
             if outcome.error is not None and not outcome.detail:
                 outcome.detail = repr(outcome.error)
-            self.info = info = info_from(outcome)
+            self.info = info = result.info_from(outcome)
             if log is not None:
                 log.summary(outcome, self.context, self.sense)
         finally:
             self.solving, self.context.checkpoint = False, no_limit
+            self._log = self._observer = None
             if log is not None:
                 log.close()
         if outcome.error is not None:
@@ -96,7 +109,7 @@ class Driver:
             raise context.variables.fault("variable", "lb", "ub", context.variable_names)
         if context.rows.bad >= 0:
             raise context.rows.fault("constraint", "cl", "cu", context.constraint_names)
-        require_finite("the starting point x", start.x, context.variable_names)
+        inputs.require_finite("the starting point x", start.x, context.variable_names)
         if start.mult_g is None:
             return start
         if not (warm or options.warm_start_init_point):
@@ -104,15 +117,16 @@ class Driver:
             return Start(start.x)
         for name in ("mult_g", "mult_x_L", "mult_x_U"):
             names = context.constraint_names if name == "mult_g" else context.variable_names
-            require_finite(f"the starting multiplier {name}", getattr(start, name), names)
+            inputs.require_finite(f"the starting multiplier {name}", getattr(start, name), names)
         return start
 
     def _run(self, start: Start, options: Options, log: Log | None, observer: Observer | None) -> Outcome:
         context = self.context
-        context.checkpoint = _checkpoint(options)
+        context.checkpoint = checkpoint_for(options.max_wall_time, options.max_cpu_time)
         context.extra_calls = {}
         self._earlier, self._reported = 0, -1
-        monitor = None if log is None and observer is None else self._monitor(log, observer)
+        self._log, self._observer = log, observer
+        monitor = None if log is None and observer is None else self._monitor
         model, method = self._prepare(options, start.x)
         self._announce(options, log)
         if options.derivative_test != "none":
@@ -201,7 +215,7 @@ class Driver:
                     "The factors of set_problem_scaling, or of the model, have no effect without "
                     "nlp_scaling_method=user-scaling."
                 )
-        if not 0 < abs(factor) < math.inf:
+        if not 0 < abs(factor) < INFINITY:
             raise OptionError(f"obj_scaling_factor must be finite and not zero, and is {factor}")
         if (
             factor != model.obj_scaling
@@ -215,31 +229,29 @@ class Driver:
     def _announce(self, options: Options, log: Log | None) -> None:
         """Give each notice once in the problem's life."""
         notices, self.context.notices = self.context.notices, []
-        notices += [f"Ipopt's option {name} has no effect here." for name in options.without_effect()]
-        if self._said.issuperset(notices) or (log is None and not logger_listens()):
+        for name in options.without_effect():
+            notices.append(f"Ipopt's option {name} has no effect here.")
+        if not notices or self._said.issuperset(notices) or (log is None and not logger_listens()):
             return
         for notice in notices:
             if notice not in self._said:
                 self._said.add(notice)
                 remark(log, f"Note: {notice}")
 
-    def _monitor(self, log: Log | None, observer: Observer | None) -> Monitor:
-        def monitor(progress: Progress) -> None:
-            count = progress.iter_count + self._earlier
-            # A resumed solve begins with an iteration that has been reported already.
-            if count > self._reported:
-                self._reported = count
-                if log is not None:
-                    log.iteration(progress, count)
-                if observer is not None:
-                    observer(progress, count)
-
-        return monitor
+    def _monitor(self, progress: Progress) -> None:
+        count = progress.iter_count + self._earlier
+        # A resumed solve begins with an iteration that has been reported already.
+        if count > self._reported:
+            self._reported = count
+            if self._log is not None:
+                self._log.iteration(progress, count)
+            if self._observer is not None:
+                self._observer(progress, count)
 
     def _unsolved(self, start: Start, error: BaseException) -> Outcome:
         """The outcome of a solve that ended outside any method."""
         n, m = start.x.size, self.context.rows.lower.size
-        point = Point(start.x, math.nan, np.full(m, math.nan), np.zeros(m), np.zeros(n), np.zeros(n))
+        point = Point(start.x, NAN, np.full(m, NAN), np.zeros(m), np.zeros(n), np.zeros(n))
         outcome = Outcome(Status.EXCEPTION, str(error), point, 0, self._algorithm or "none")
         if isinstance(error, Stop):
             outcome.status, outcome.detail = error.status, error.detail
@@ -252,18 +264,3 @@ class Driver:
             if isinstance(error, KeyboardInterrupt):
                 outcome.status = Status.STOPPED_BY_USER
         return outcome
-
-
-def _checkpoint(options: Options) -> Checkpoint:
-    wall, processor = options.max_wall_time, options.max_cpu_time
-    if wall >= 1e20 and processor >= 1e20:
-        return no_limit
-    wall_end, processor_end = time.perf_counter() + wall, time.process_time() + processor
-
-    def checkpoint() -> None:
-        if time.perf_counter() > wall_end:
-            raise Stop(Status.WALL_TIME_LIMIT, f"the limit was {wall:g} s")
-        if processor < 1e20 and time.process_time() > processor_end:
-            raise Stop(Status.CPU_TIME_LIMIT, f"the limit was {processor:g} s")
-
-    return checkpoint

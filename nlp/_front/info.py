@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nlp._front.messages import STATUS_MESSAGES, WORDINGS, message
-from nlp._model import Outcome
+from nlp._front.messages import WORDINGS
 
 _USUAL = (
     "status",
@@ -85,22 +84,3 @@ def _shown(value: Any) -> str:
             return f"[{', '.join(f'{entry:.7g}' for entry in value)}]"
         return f"{_shown(value[:3])[:-1]}, ..., {_shown(value[-3:])[1:]} ({value.size:,} entries)"
     return str(value)
-
-
-def info_from(outcome: Outcome) -> Info:
-    point, status = outcome.point, int(outcome.status)
-    return Info(
-        x=point.x,
-        g=point.g,
-        obj_val=float(point.obj_val),
-        mult_g=point.mult_g,
-        mult_x_L=point.mult_x_L,
-        mult_x_U=point.mult_x_U,
-        status=status,
-        status_msg=message(status, outcome.detail).encode(errors="replace")
-        if outcome.detail
-        else STATUS_MESSAGES[status],
-        iter_count=outcome.iterations,
-        algorithm=outcome.algorithm,
-        counts=outcome.counts,
-    )

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from linalg._types import Vector
-from nlp._front._scan import first_not_finite, tidy_bounds
+from nlp._front import _scan
+from nlp._front.copyable import Copyable
 from nlp._front.names import Names
 from nlp._status import Status, Stop
 
@@ -16,6 +17,8 @@ _FLOAT = np.dtype(np.float64)
 
 def vector(name: str, given: Any, size: int) -> Vector:
     """A flat float64 copy, of the size asked for."""
+    if (copy := _scan.float_copy(given)) is not None and len(copy) == size:
+        return copy
     try:
         array = np.array(given, order="C")
         if array.dtype is not _FLOAT:
@@ -32,31 +35,31 @@ def vector(name: str, given: Any, size: int) -> Vector:
 def side(name: str, given: Any, size: int, absent: float) -> Vector:
     """One side of some bounds. None means absent, for the whole or an entry, and a scalar serves for all."""
     if given is None or size == 0:
-        array = np.empty(size)
-        array.fill(absent)
-        return array
-    if type(given) is not np.ndarray and np.isscalar(given):
+        return _scan.filled(size, absent)
+    if (copy := _scan.float_copy(given)) is not None and len(copy) == size:
+        return copy
+    if np.isscalar(given):
         given = np.full(size, given)
     array = vector(name, given, size)
-    if getattr(given, "dtype", None) is not _FLOAT and first_not_finite(array) >= 0:
+    if getattr(given, "dtype", None) is not _FLOAT and _scan.first_not_finite(array) >= 0:
         array[[entry is None for entry in np.asarray(given, dtype=object).flat]] = absent
     return array
 
 
 def require_finite(name: str, values: Vector, names: Names) -> None:
-    if (bad := first_not_finite(values)) >= 0:
+    if (bad := _scan.first_not_finite(values)) >= 0:
         which = "" if names is None else f", for {names[bad]},"
         raise Stop(Status.INVALID_NUMBER, f"{name}[{bad}]{which} is {values[bad]}")
 
 
-class Sides:
+class Sides(Copyable):
     """The lower and upper bounds of the variables, or of the constraints."""
-
-    __slots__ = ("bad", "bounded", "equal", "given", "lower", "upper")
 
     def __init__(self, lower: Vector, upper: Vector, least: float = -1e19, most: float = 1e19) -> None:
         self.given = lower, upper
-        self.lower, self.upper, self.bad, self.bounded, self.equal = tidy_bounds(lower, upper, least, most)
+        self.lower, self.upper, self.bad, self.bounded, self.equal = _scan.tidy_bounds(
+            lower, upper, least, most
+        )
 
     def fault(self, kind: str, lower_name: str, upper_name: str, names: Names) -> Stop:
         """Names the pair at index `bad`."""

@@ -25,4 +25,6 @@ class LazyNames(Sequence[str]):
 def names_in(owner: Any, attribute: str, size: int) -> Names:
     """An object written for cyipopt may mean anything by the attribute, so only what fits is taken."""
     names = getattr(owner, attribute, None)
+    if names is None:
+        return None
     return names if isinstance(names, list | tuple | LazyNames) and len(names) == size else None

@@ -8,12 +8,12 @@ import numpy as np
 
 from linalg._deferred import issparse
 from linalg._types import Indices, Vector
-from nlp._front._scan import scan_pattern
+from nlp._front import _scan
+from nlp._front.copyable import Copyable
 from nlp._front.memory import refusal
-from nlp._model import checked_values
+from nlp._model import NO_INDICES, checked_values
 from nlp._status import Status, Stop
 
-NO_INDICES: Indices = np.empty(0, np.intp)
 _INDEX = NO_INDICES.dtype
 
 #: The detail of the `Stop` that asks the driver for a new model.
@@ -29,12 +29,14 @@ def declared(name: str, structure: Any) -> tuple[Indices, Indices]:
         rows, cols = _indices(rows), _indices(cols)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must return (rows, columns), two arrays of integers: {error}") from None
-    if rows.size != cols.size:
+    if len(rows) != len(cols):
         raise ValueError(f"{name} returned {rows.size} rows and {cols.size} columns")
     return rows, cols
 
 
 def _indices(given: Any) -> Indices:
+    if (copy := _scan.index_copy(given)) is not None:
+        return copy
     array = np.array(given, order="C")
     if array.dtype is not _INDEX:
         if array.dtype.kind not in "iu" and not np.all(np.isfinite(array) & (array == np.round(array))):
@@ -62,7 +64,7 @@ def is_sparse(matrix: Any) -> bool:
     )
 
 
-class Pattern:
+class Pattern(Copyable):
     """Where a Jacobian's or a Hessian's values lie, and how to get them from what its callback returns."""
 
     def __init__(self, name: str, shape: tuple[int, int], symmetric: bool) -> None:
@@ -77,9 +79,10 @@ class Pattern:
         self._triangles: _BothTriangles | None = None
         self._keys: Indices | None = None
 
-    def declare(self, rows: Indices, cols: Indices) -> None:
-        """Take up the caller's own pattern."""
-        bad, below, above = scan_pattern(rows, cols, *self.shape)
+    def declare(self, structure: tuple[Indices, Indices]) -> None:
+        """Take up the caller's own rows and columns."""
+        rows, cols = structure
+        bad, below, above = _scan.scan_pattern(rows, cols, self.shape[0], self.shape[1])
         if bad >= 0:
             raise Stop(
                 # Ipopt's statuses for these two faults.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import operator
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +11,10 @@ import numpy as np
 
 from linalg._types import Vector
 from nlp._front import iterate
-from nlp._front.callbacks import Callbacks
-from nlp._front.context import Context
 from nlp._front.driver import Driver
-from nlp._front.inputs import Sides, side, vector
-from nlp._model import Progress, Start
-from nlp._status import Status, Stop
+from nlp._front.entry import callbacks_of, new_driver, replace_bounds, solve_from
+from nlp._front.inputs import vector
+from nlp._model import Progress
 
 if TYPE_CHECKING:
     from nlp._sensitivity import Sensitivity
@@ -122,6 +119,7 @@ class Problem:
     last_info = _FromDriver("info")
     _method = _FromDriver("method")
     _model = _FromDriver("model")
+    __closed = False
 
     def __init__(
         self,
@@ -133,20 +131,7 @@ class Problem:
         cl: Any = None,
         cu: Any = None,
     ) -> None:
-        self.__n = n = _count("n", n, 1)
-        self.__m = m = _count("m", m, 0)
-        if m and cl is None and cu is None:
-            raise ValueError(f"there are {m} constraints, but neither cl nor cu is given")
-        context = Context(
-            Sides(side("lb", lb, n, -math.inf), side("ub", ub, n, math.inf)),
-            Sides(side("cl", cl, m, -math.inf), side("cu", cu, m, math.inf)),
-        )
-        callbacks = Callbacks(self if problem_obj is None else problem_obj, n, m, context)
-        self.__intermediate = callbacks.intermediate
-        self.__parameter_derivatives = callbacks.parameter_derivatives
-        self.__driver = Driver(callbacks, context)
-        self.__progress: Progress | None = None
-        self.__closed = False
+        self.__driver = new_driver(self if problem_obj is None else problem_obj, n, m, lb, ub, cl, cu)
 
     def add_option(self, keyword: str | bytes, val: Any) -> None:
         """Set an option for this and later solves.
@@ -182,14 +167,7 @@ class Problem:
         RuntimeError
             During a solve.
         """
-        driver = self.__driver
-        if driver.solving:
-            raise RuntimeError("bounds cannot be changed during a solve")
-        context = driver.context
-        context.variables, context.rows = (
-            _replaced(context.variables, "lb", lb, "ub", ub),
-            _replaced(context.rows, "cl", cl, "cu", cu),
-        )
+        replace_bounds(self.__driver, lb, ub, cl, cu)
 
     def set_problem_scaling(
         self, obj_scaling: float = 1.0, x_scaling: Any = None, g_scaling: Any = None
@@ -216,10 +194,11 @@ class Problem:
         factor = float(vector("obj_scaling", obj_scaling, 1)[0])
         if not 0 < abs(factor) < math.inf:
             raise ValueError(f"obj_scaling must be a finite number other than zero, not {obj_scaling!r}")
+        context = self.__driver.context
         self.__driver.scaling = (
             factor,
-            _factors("x_scaling", x_scaling, self.__n),
-            _factors("g_scaling", g_scaling, self.__m),
+            _factors("x_scaling", x_scaling, context.variables.lower.size),
+            _factors("g_scaling", g_scaling, context.rows.lower.size),
         )
 
     def solve(
@@ -286,19 +265,7 @@ class Problem:
         """
         if self.__closed:
             raise RuntimeError("this problem has been closed")
-        n, m = self.__n, self.__m
-        if warm_start is not None:
-            start = start_from(warm_start, x, n, m)
-        elif x is None:
-            raise TypeError("solve needs a starting point x, or warm_start")
-        else:
-            start = Start(vector("x", x, n))
-            if _given(lagrange) or _given(zl) or _given(zu):
-                start.mult_g = vector("lagrange", lagrange, m) if _given(lagrange) else np.zeros(m)
-                start.mult_x_L = vector("zl", zl, n) if _given(zl) else np.zeros(n)
-                start.mult_x_U = vector("zu", zu, n) if _given(zu) else np.zeros(n)
-        observer = None if self.__intermediate is None else self.__observe
-        info = self.__driver.solve(start, warm_start is not None, observer)
+        info = solve_from(self.__driver, x, lagrange, zl, zu, warm_start)
         return info["x"], info
 
     def sensitivity(self) -> Sensitivity:
@@ -333,7 +300,7 @@ class Problem:
         """
         from nlp._front.latest_solve import of_latest_solve
 
-        return of_latest_solve(self.__driver, self.__parameter_derivatives)
+        return of_latest_solve(self.__driver, callbacks_of(self.__driver).parameter_derivatives)
 
     def get_current_iterate(self, scaled: bool = False) -> dict[str, Vector] | None:
         """The current point and multipliers. Call it from the `intermediate` callback.
@@ -414,19 +381,7 @@ class Problem:
     def __current(self, getter: str) -> Progress | None:
         if not self.__driver.solving:
             raise RuntimeError(f"{getter} can only be called during a call to solve, from intermediate")
-        return self.__progress
-
-    def __observe(self, p: Progress, count: int) -> None:
-        self.__progress = p
-        try:
-            go_on = self.__intermediate(
-                p.alg_mod, count, p.obj_value, p.inf_pr, p.inf_du, p.mu, p.d_norm,
-                p.regularization_size, p.alpha_du, p.alpha_pr, p.ls_trials,
-            )  # fmt: skip
-        finally:
-            self.__progress = None
-        if go_on is not None and not go_on:
-            raise Stop(Status.STOPPED_BY_USER, "intermediate returned False")
+        return callbacks_of(self.__driver).progress
 
 
 def solve(
@@ -519,47 +474,6 @@ def attach_result(error: BaseException, result: Any) -> None:
     """Leave the work done on an exception, for callers who hold no `Problem`."""
     with contextlib.suppress(AttributeError):
         error.partial_result = result  # type: ignore[attr-defined]
-
-
-def start_from(info: Mapping[str, Any], x: Any, n: int, m: int) -> Start:
-    """The warm start that an earlier result gives, at x if that is not None."""
-    try:
-        return Start(
-            vector("warm_start['x']", info["x"], n) if x is None else vector("x", x, n),
-            vector("warm_start['mult_g']", info["mult_g"], m),
-            vector("warm_start['mult_x_L']", info["mult_x_L"], n),
-            vector("warm_start['mult_x_U']", info["mult_x_U"], n),
-        )
-    except (KeyError, TypeError, IndexError):
-        raise ValueError(
-            "warm_start must be the info of a solve, with x, mult_g, mult_x_L and mult_x_U"
-        ) from None
-
-
-def _count(name: str, given: Any, least: int) -> int:
-    try:
-        if (count := operator.index(given)) >= least:
-            return count
-    except TypeError:
-        pass
-    raise TypeError(f"{name} must be an integer of at least {least}, not {given!r}")
-
-
-def _given(multipliers: Any) -> bool:
-    return (
-        multipliers is not None
-        and (len(multipliers) if type(multipliers) is tuple else np.size(multipliers)) > 0
-    )
-
-
-def _replaced(sides: Sides, lower_name: str, lower: Any, upper_name: str, upper: Any) -> Sides:
-    if lower is None and upper is None:
-        return sides
-    size = sides.lower.size
-    return Sides(
-        sides.given[0] if lower is None else side(lower_name, lower, size, -math.inf),
-        sides.given[1] if upper is None else side(upper_name, upper, size, math.inf),
-    )
 
 
 def _factors(name: str, given: Any, size: int) -> Vector | None:

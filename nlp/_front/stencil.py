@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from linalg._colouring import colour_columns
 from linalg._types import Indices, Matrix, Vector
 from nlp._front import patterns
-from nlp._front._scan import colour_columns
 from nlp._front.context import Context
 from nlp._front.noise import Mask
 from nlp._model import CyIpoptEvaluationError, checked_values

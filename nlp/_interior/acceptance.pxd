@@ -7,6 +7,8 @@ from .line cimport Candidate
 from .merit cimport Merit
 from .state cimport State
 
+cdef double LEAST_RATIO, MOST_NONLINEARITY, MOST_NOISE
+
 
 @cython.final
 cdef class Acceptance:

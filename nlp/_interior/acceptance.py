@@ -1,7 +1,7 @@
 """Whether a trial point of the default preset is good enough.
 
-A decrease of the merit function M is always enough in the end, and the trust region guarantees one. But
-with a small muP, M refuses almost any step that adds to r. The thesis's remedy is to try M with a larger
+A decrease of the merit function psi is always enough in the end, and the trust region guarantees one. But
+with a small muP, psi refuses almost any step that adds to r. The thesis's remedy is to try psi with a larger
 penalty parameter too (Guldemond 2023, 5.44). Here that parameter is chosen for each step of the trust
 region, and a Newton step is tried against the limit of all such tests, a filter on |r| and phi.
 """
@@ -32,14 +32,14 @@ class Acceptance:
         self._limits_nonlinearity = limits_nonlinearity
         self.state, self.merit = state, state.merit
         self.filter = Filter(state)
-        self.has_rows = state.model.m > 0
+        self.has_rows = state.form.m > 0
         #: The actual decrease, and that over the predicted one.
         self.decrease = self.ratio = 0.0
         #: Whether it passed on feasibility, so that the point left behind belongs in the filter.
         self.for_feasibility = False
         #: The relative error of f beyond ROUNDING, and the iteration that last measured it. Until then
         #: f is taken to be a sum of n terms.
-        self._noise, self._probed_at = ROUNDING * (math.sqrt(state.model.n) - 1), -1
+        self._noise, self._probed_at = ROUNDING * (math.sqrt(state.form.n) - 1), -1
 
     # Rounding errors
 
@@ -136,8 +136,7 @@ class Acceptance:
     def _flexible_decrease(self, candidate: Candidate) -> float:
         """Set `ratio` on phi - y'r + rho |r|^2 / 2, and return the predicted decrease.
 
-        rho is as small as leaves a predicted decrease, yet makes a violation of the size at hand cost
-        about what its multipliers would gain.
+        rho = |y| / max(|r|, alpha | |J| |dx| |), raised if need be so that the model predicts a decrease.
         """
         merit, line, alpha, rounding = self.merit, candidate.line, candidate.alpha, self.rounding()
         phi, square, actual_square = self._changes(candidate)
@@ -152,7 +151,7 @@ class Acceptance:
         return -predicted
 
     def _decreases_merit(self, candidate: Candidate) -> bool:
-        """(5.18), on M minimised over the multipliers."""
+        """(5.18), on psi minimised over the multipliers."""
         merit, violation = self.merit, self.merit.current.violation
         phi, square, actual_square = self._changes(candidate)
         predicted = max(candidate.alpha * candidate.line.yE_slope - phi - square / merit.muP, 0.0)

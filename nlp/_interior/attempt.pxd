@@ -15,3 +15,6 @@ cdef class Attempt:
     cdef readonly Divergence divergence
     cdef readonly object rules
     cdef public object status, detail
+
+    cpdef iterate(self, str kind, double patience, monitor, checkpoint)
+    cpdef point(self)

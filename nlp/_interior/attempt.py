@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Protocol
 
-import numpy as np
-
 from linalg._types import Checkpoint
 from nlp._interior.divergence import Divergence
 from nlp._interior.progress import InteriorProgress
@@ -64,6 +62,7 @@ class Attempt:
     ) -> Status | None:
         """None if suspended, after `patience` iterations without progress. `kind` marks the first point."""
         state, termination, rules, report = self.state, self.termination, self.rules, Report()
+        max_iter = state.options.max_iter
         while True:
             state.measure()
             termination.remember()
@@ -76,7 +75,7 @@ class Attempt:
                     return verdict
             if self.divergence.unbounded():
                 return Status.UNBOUNDED
-            if state.iter_count >= state.options.max_iter:
+            if state.iter_count >= max_iter:
                 return Status.ITERATION_LIMIT
             if checkpoint is not None:
                 checkpoint()
@@ -92,8 +91,7 @@ class Attempt:
 
     def point(self) -> Point:
         last = self.status in _ENDS_AT_LAST_POINT
-        with np.errstate(all="ignore"):
-            return self.state.form.user_point(self.state.merit.current if last else self.termination.best())
+        return self.state.form.user_point(self.state.merit.current if last else self.termination.best())
 
     def rank(self) -> tuple[float, float]:
         """Of that point, as `Termination.rank` gives it."""

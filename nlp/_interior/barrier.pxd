@@ -6,6 +6,10 @@ from .report cimport Report
 from .state cimport State
 from .termination cimport Termination
 
+cdef double CENTRED, MOST_TAU, TAU_PER_ERROR, NONCONVEX_CENTRING, GAP_PER_GAIN, WARM_TAU, SHIFT
+cdef double LEAST_SHIFT, RESOLVED, RESTORATION_DRIFT
+cdef long MEMORY
+
 
 @cython.final
 cdef class Barrier:
@@ -21,3 +25,6 @@ cdef class Barrier:
     cpdef follow_predictor(self, double reached, bint convex)
     cdef bint _made_progress(self, double least)
     cdef bint _lower(self, double least, bint stalled)
+    cpdef begin_at(self, double tau)
+    cpdef forget(self)
+    cpdef settle(self)

@@ -14,7 +14,7 @@ from nlp._interior.termination import Termination
 MEMORY = 4
 #: The perturbed conditions hold when their error is this many times tau.
 CENTRED = 10.0
-#: tau stays below this, or below this many times its first value if that is over 1.
+#: tau <= MOST_TAU max(tau0, min(10 tau0, 1)), where tau0 is its first value.
 MOST_TAU = 10.0
 #: A predictor may not take tau below this times the squared error.
 TAU_PER_ERROR = 1e-5

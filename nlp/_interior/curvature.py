@@ -7,10 +7,8 @@ import numpy as np
 from linalg._augmented import AugmentedPencil
 from linalg._types import Indices, Vector
 from nlp._interior.merit import Merit
-from nlp._model import CyIpoptEvaluationError, Model, checked_values
+from nlp._model import NO_INDICES, CyIpoptEvaluationError, Model, checked_values
 from nlp._status import Status, Stop
-
-NO_ENTRIES = np.empty(0, np.intp)
 
 
 class Curvature:
@@ -20,8 +18,6 @@ class Curvature:
     exact = True
     #: Calls of `hessian_vector`.
     products = 0
-    #: Whether the model has changed since it was loaded, though the point may not have.
-    _changed = True
 
     def __init__(self, model: Model) -> None:
         #: The pattern of the sparse part, which must be the same for every solve of one model.
@@ -30,6 +26,8 @@ class Curvature:
 
     def attach(self, merit: Merit, pencil: AugmentedPencil) -> None:
         self.merit, self.pencil = merit, pencil
+        #: Whether the model has changed since it was loaded, though the point may not have.
+        self._changed = True
         merit.form.set_h_diagonal(0.0)
 
     def differentiate(self) -> bool:
@@ -56,7 +54,7 @@ class Curvature:
 
 class HessianProducts(Curvature):
     def __init__(self, model: Model) -> None:
-        self.rows = self.cols = NO_ENTRIES
+        self.rows = self.cols = NO_INDICES
 
     def attach(self, merit: Merit, pencil: AugmentedPencil) -> None:
         super().attach(merit, pencil)

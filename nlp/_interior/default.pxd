@@ -1,14 +1,20 @@
 # C types for default.py, which is compiled. Every attribute of its classes must be listed here.
 cimport cython
 
+from nlp._model cimport Start
+
+from . cimport scaling, starting, wide_start
 from .barrier cimport Barrier
 from .merit cimport Merit
 from .penalty cimport Penalty
 from .report cimport Report
 from .search cimport Search
 from .state cimport State
+from .strategy cimport Strategy
 from .termination cimport Termination
 from .watchdog cimport Watchdog
+
+cdef double LARGE_MULTIPLIER, SETTLED_STEP, SETTLED_GAP, SCATTERED_PUSH, SCATTERED_ENOUGH
 
 
 @cython.final
@@ -20,9 +26,14 @@ cdef class DefaultRules:
     cdef Penalty penalty
     cdef Watchdog watchdog
     cdef Search search
-    cdef object strategy, restoration
+    cdef Strategy strategy
+    cdef object _restoration
     cdef Report _last
     cdef bint _convex, _warm, _at_root
 
     cdef str _update(self, Report last)
     cdef Report _try_step(self)
+    cdef double _begin_multipliers(self, Start start, bint seeks_root)
+    cdef _refit_multipliers(self)
+    cdef _look_for_solution(self)
+    cpdef begin(self, Start start)

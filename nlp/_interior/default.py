@@ -30,6 +30,7 @@ class DefaultRules:
         self.state, self.merit, self.termination, self.strategy = state, state.merit, termination, strategy
         self.penalty, self.watchdog = Penalty(state, termination), Watchdog(state)
         self._last = Report()
+        self._restoration: Restoration | None = None
         #: Whether the last factor serves as the second-order test; whether a warm start is yet to be
         #: centred; and whether restoration has just ended on a problem with no objective.
         self._convex = self._warm = self._at_root = False
@@ -39,7 +40,7 @@ class DefaultRules:
         # With every variable fixed there is nothing for a barrier to do.
         self._warm = (strategy.special_starts and starting.is_warm(start)) or len(
             state.form.fixed
-        ) == state.model.n
+        ) == state.form.n
         x, push, fraction = start.x, options.bound_push, options.bound_frac
         if self._warm:
             push = fraction = starting.WARM_PUSH
@@ -49,7 +50,7 @@ class DefaultRules:
         state.suit_engine_to_memory()
         self.barrier = Barrier(state, self.termination, strategy.adaptive)
         scaling.apply_given(state)
-        if scaling.is_automatic(state):
+        if options.scales_automatically():
             scaling.apply_automatic(state)
         state.form.place_slacks(self.merit.current, push, fraction)
         if strategy.relative or scaling.start_shows_units(state):
@@ -57,7 +58,6 @@ class DefaultRules:
         seeks_root = strategy.seeks_roots() and starting.has_no_objective(state)
         self.barrier.begin_at(self._begin_multipliers(start, seeks_root))
         self.search = Search(state, self.barrier, strategy)
-        self.restoration = Restoration(state, self.termination, self.barrier, self.penalty, self.search)
         if seeks_root:
             self._warm = False
             self.restoration.enter_for_root(strategy.undamped)
@@ -65,6 +65,15 @@ class DefaultRules:
             self.restoration.enter(SCATTERED_ENOUGH)
         if state.restoring:
             self._leave_restoration_if_done()
+
+    @property
+    def restoration(self) -> Restoration:
+        """Made when first needed, as in most solves it never is."""
+        if self._restoration is None:
+            self._restoration = Restoration(
+                self.state, self.termination, self.barrier, self.penalty, self.search
+            )
+        return self._restoration
 
     def _begin_multipliers(self, start: Start, seeks_root: bool) -> float:
         """Set them, moving the point if the usual one does not suit. Returns the first tau."""
@@ -80,7 +89,7 @@ class DefaultRules:
                 starting.return_to_near_root(state, start.x)
         else:
             size = starting.bound_multiplier_size(state)
-            self.merit.current.w.fill(size)
+            self.merit.set_bound_multipliers(size)
             starting.cold_row_multipliers(state)
             if may_move and wide_start.widen(state):
                 return self.merit.mean_gap
@@ -110,7 +119,7 @@ class DefaultRules:
             return ""
         kind = self.barrier.update(last, stalled)
         self.penalty.update(last)
-        if state.model.m and (last.from_region or self.penalty.runaway):
+        if state.form.m and (last.from_region or self.penalty.runaway):
             self._refit_multipliers()
         else:
             state.linearize()
@@ -158,7 +167,7 @@ class DefaultRules:
         self.watchdog.note_step(report)
         if state.restoring:
             self._leave_restoration_if_done()
-        elif state.model.m and state.inf_pr <= 100 * self.termination.acceptable_tol:
+        elif state.form.m and state.inf_pr <= 100 * self.termination.acceptable_tol:
             self._look_for_solution()
         return report
 

@@ -10,9 +10,9 @@ from linalg._types import Vector
 from nlp._interior.form import Iterate
 from nlp._interior.state import State
 
-#: An objective this many times its first size, or its first gradient's, is unbounded.
+#: An objective below this times max(1, |f|, |g|_inf) at the start is unbounded, if the rows hold.
 HOPELESS = -1e20
-#: Once it is this many times, and again after each further tenfold fall, x is tried as a ray.
+#: Below this multiple, and again after each further tenfold fall, x is tested for lying on a ray.
 SUSPICIOUS = -1e8
 #: The rows hold if they are within this share of their terms: at the iterate, and far along a ray.
 NEARLY_HOLDS, HOLDS_ON_RAY = 1e-2, 1e-5
@@ -23,17 +23,18 @@ class Divergence:
 
     def __init__(self, state: State) -> None:
         self.state, self._sense = state, math.copysign(1.0, state.model.obj_scaling)
+        self._farthest = state.options.diverging_iterates_tol
         self._size = self._first_x = self._next_try = 0.0
         #: Whether the last verdict saw the objective diverge with the rows holding. If not, x only strayed.
         self.certain = False
 
     def unbounded(self) -> bool:
-        state, form, point = self.state, self.state.form, self.state.merit.current
+        form, point = self.state.form, self.state.merit.current
         objective, largest = self._sense * point.objective, form.largest_x(point)
         if not self._size:
             self._size = max(1.0, abs(objective), form.largest_gradient / abs(form.obj_scale))
             self._first_x, self._next_try = max(1.0, largest), SUSPICIOUS * self._size
-        if largest > state.options.diverging_iterates_tol:
+        if largest > self._farthest:
             self.certain = objective < SUSPICIOUS * self._size and self._rows_hold(NEARLY_HOLDS)
             return True
         if objective >= self._next_try:
@@ -47,7 +48,7 @@ class Divergence:
 
     def _way_is_open(self) -> bool:
         """No bound is ahead of the largest entry of x."""
-        model, x = self.state.model, self.state.merit.current.p[: self.state.model.n]
+        model, x = self.state.model, self.state.merit.current.p[: self.state.form.n]
         j = abs(x).argmax()
         return not math.isfinite(model.ub[j] if x[j] > 0 else model.lb[j])
 
@@ -71,7 +72,7 @@ class Divergence:
         far.assign(point)
         x, stretch = (
             far.p[: model.n],
-            min(2 * state.options.diverging_iterates_tol, 1e100) / max(largest, 1.0),
+            min(2 * self._farthest, 1e100) / max(largest, 1.0),
         )
         grown = abs(x) > math.sqrt(largest * self._first_x)
         x[grown] *= stretch

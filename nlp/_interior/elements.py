@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from linalg._colouring import colour_columns
 from linalg._types import Indices, Vector
-from nlp._front._scan import colour_columns
-from nlp._front.patterns import NO_INDICES
-from nlp._model import CyIpoptEvaluationError, Model, checked_values
+from nlp._model import NO_INDICES, CyIpoptEvaluationError, Model, checked_values
 
 #: The most variables in an element, and in one that is not tried for being a sum of terms in one variable.
 _WIDEST, _NARROW = 150, 12

@@ -19,7 +19,7 @@ from nlp._interior.trial import Test
 
 BACKTRACKS = 10
 #: muP, w and the weight of the norm in a step for a root. The Levenberg-Marquardt parameter is muP times the
-#: other two, about 1e-20, so the step is Newton's.
+#: weight, 1e-20, so the step is Newton's.
 ROOT_REGULARISATION = 1e-10
 #: A step that the boundary cuts below this length is projected instead, onto this share of the room.
 BLOCKED, PROJECTED_SHARE = 0.5, 0.9
@@ -28,15 +28,15 @@ OVERLONG = 0.2
 #: A step is long if it changes a variable by over this many times max(1, its size). Projected steps are kept
 #: shorter: a long one can pin some variables to their bounds while others, which multiply them, diverge.
 LONG = 3.0
-#: From a rough start, a long Newton step that crosses a bound tends to lead to a distant, unphysical root.
-#: So many such steps are damped, until their relative length is the second figure.
+#: From a rough start, a long Newton step that crosses a bound tends to lead to a distant, unphysical root. Up
+#: to DAMPED_ROOT_STEPS of them are damped, until their relative length is DAMPED_LENGTH.
 DAMPED_ROOT_STEPS, DAMPED_LENGTH = 3, 0.5
 #: The weights of the norm that are tried for that, in turn.
 ROOT_DAMPINGS = 10.0 ** np.arange(-2, 38)
 
 
 class FeasibilitySteps:
-    """Owns the damping. `Restoration` sets the parameters of M to suit each kind of step."""
+    """Owns the damping. `Restoration` sets the merit function's parameters to suit each kind of step."""
 
     def __init__(self, state: State, search: Search) -> None:
         self.merit, self.pencil, self.blocks = state.merit, state.pencil, state.form.blocks
@@ -85,7 +85,7 @@ class FeasibilitySteps:
         """A predictor-corrector step on the Gauss-Newton model of |r|^2 plus the barrier."""
         merit, newton, weights = self.merit, self.search.newton, self._weights()
         violation, bounds = merit.current.violation, self.blocks.bounds
-        # A little of tau keeps the free variables from doing all the moving.
+        # At least 0.01 tau, or variables without bounds, having no barrier term, would take the whole step.
         damping = max(self.damping / violation, 0.01 * merit.tau if bounds else 0.0, 1e-12 * violation)
         factor = self._factor(damping * weights)
         step = newton.predicted(factor, True) if bounds else None

@@ -4,6 +4,9 @@ cimport cython
 from .form cimport Iterate
 from .state cimport State
 
+cdef double EXCURSION, LOWERED_CEILING
+cdef long LENGTH
+
 
 @cython.final
 cdef class Filter:
@@ -15,3 +18,4 @@ cdef class Filter:
     cpdef add(self, Iterate point)
     cpdef note_step(self, Iterate old, Iterate new)
     cpdef bint admits(self, Iterate point, double rounding, double r_rounding)
+    cpdef clear(self)

@@ -6,8 +6,8 @@ from nlp._interior.form import Iterate
 from nlp._interior.state import State
 
 LENGTH = 10
-#: A step that multiplies |r| by this is an excursion. If the next step gives back half its decrease of f,
-#: the ceiling falls to the second figure times its |r|, which ends a cycle of such pairs of steps.
+#: A step that multiplies |r| by EXCURSION is an excursion. If the next step undoes half its decrease of f,
+#: the ceiling falls to LOWERED_CEILING times that |r|. This breaks two-step cycles.
 EXCURSION, LOWERED_CEILING = 10.0, 0.3
 
 
@@ -20,7 +20,7 @@ class Filter:
     def __init__(self, state: State) -> None:
         self.state = state
         first = max(1.0, state.merit.current.violation)
-        #: Below the first of these only phi counts, and above the second nothing passes.
+        #: Below a violation of `small` only phi counts, and above `ceiling` nothing passes.
         self.small, self.ceiling = 1e-4 * first, 1e4 * first
         self.clear()
 

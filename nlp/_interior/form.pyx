@@ -13,7 +13,7 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, nextafter, sqrt
 from libc.string cimport memcmp, memcpy
 
 from linalg._augmented.blocks cimport Blocks
-from linalg._buffers cimport data, empty, empty_indices, reals, zeros
+from linalg._buffers cimport data, empty, empty_indices, fill, reals, zeros
 
 from nlp._model import CyIpoptEvaluationError, Point, checked_values
 from nlp._status import Status, Stop
@@ -28,22 +28,54 @@ cdef double ROUNDING_SLOPE = 1e-13
 cdef class Iterate:
     """A primal-dual point v = (p, y, w), with the unscaled objective and rows evaluated at it."""
 
-    def __init__(self, Blocks blocks):
-        self.vector, self.distance = zeros(blocks.size), zeros(blocks.bounds)
-        self.rows, self.residual = zeros(blocks.m), zeros(blocks.m)
-        self.p = self.vector[:blocks.primal]
-        self.y = self.vector[blocks.primal:blocks.primal + blocks.m]
-        self.w = self.vector[blocks.primal + blocks.m:]
-        self.v, self.a = data(self.vector), data(self.distance)
-        self.c, self.r = data(self.rows), data(self.residual)
+    def __init__(self, Blocks blocks not None):
+        self.blocks, self.numbers = blocks, zeros(blocks.size + blocks.bounds + 2 * blocks.m)
+        self.v = data(self.numbers)
+        self.a = self.v + blocks.size
+        self.c = self.a + blocks.bounds
+        self.r = self.c + blocks.m
+
+    cdef object view(self, double* first, Py_ssize_t size):
+        return self.numbers[first - self.v:first - self.v + size]
+
+    @property
+    def vector(self):
+        return self.view(self.v, self.blocks.size)
+
+    @property
+    def p(self):
+        return self.view(self.v, self.blocks.primal)
+
+    @property
+    def y(self):
+        return self.view(self.v + self.blocks.primal, self.blocks.m)
+
+    @property
+    def w(self):
+        return self.view(self.v + self.blocks.primal + self.blocks.m, self.blocks.bounds)
+
+    @property
+    def distance(self):
+        return self.view(self.a, self.blocks.bounds)
+
+    @property
+    def rows(self):
+        return self.view(self.c, self.blocks.m)
+
+    @property
+    def residual(self):
+        return self.view(self.r, self.blocks.m)
 
     cpdef assign(self, Iterate other):
-        cdef size_t m = len(self.rows), bounds = len(self.distance), size = len(self.vector)
-        memcpy(self.v, reals(other.vector, size), size * sizeof(double))
-        memcpy(self.a, reals(other.distance, bounds), bounds * sizeof(double))
-        memcpy(self.c, reals(other.rows, m), m * sizeof(double))
-        memcpy(self.r, other.r, m * sizeof(double))
+        cdef Py_ssize_t size = self.r + self.blocks.m - self.v
+        memcpy(self.v, reals(other.numbers, size), size * sizeof(double))
         self.objective, self.violation, self.log_barrier = other.objective, other.violation, other.log_barrier
+
+
+cdef inline object copy_of(double* values, Py_ssize_t size):
+    array = empty(size)
+    memcpy(data(array), values, size * sizeof(double))
+    return array
 
 
 cdef inline Py_ssize_t sides(double low, double high) noexcept:
@@ -55,6 +87,8 @@ cdef class StandardForm:
     def __init__(self, model, h_rows, h_cols):
         cdef Py_ssize_t i, n = model.n, m = model.m, slacks = 0, bounds = 0
         self.model, self.n, self.m = model, n, m
+        self.objective_of, self.constraints_of = model.objective, model.constraints
+        self.gradient_of, self.jacobian_of, self.hessian_of = model.gradient, model.jacobian, model.hessian
         # Held here, since a callback may give the model new bounds while we point into these.
         self.limits = lb, ub, cl, cu = model.lb, model.ub, model.cl, model.cu
         self.lb, self.ub, self.cl, self.cu = reals(lb, n), reals(ub, n), reals(cl, m), reals(cu, m)
@@ -96,8 +130,7 @@ cdef class StandardForm:
         )
         self.gradient, self.row_scale, self.raw_gradient = zeros(n + slacks), empty(m), zeros(n)
         self.g, self.scale = data(self.gradient), data(self.row_scale)
-        for i in range(m):
-            self.scale[i] = 1
+        fill(self.scale, m, 1)
         self.obj_scale = 1
         self.visited, self.hessian_at = zeros(n), zeros(n + m + 1)
         data(self.hessian_at)[n + m] = NAN
@@ -105,11 +138,6 @@ cdef class StandardForm:
             self.raw_jacobian = zeros(self.blocks.j_count)
 
     # Calls
-
-    cdef object fresh_x(self, Iterate point):
-        x = empty(self.n)
-        memcpy(data(x), point.v, self.n * sizeof(double))
-        return x
 
     cdef int take(self, str name, object values, double* out, Py_ssize_t size) except -1:
         """Copy a callback's result."""
@@ -131,7 +159,7 @@ cdef class StandardForm:
         memcpy(data(self.visited), point.v, self.n * sizeof(double))
         self.differentiated = False
         try:
-            value = self.model.objective(self.fresh_x(point))
+            value = self.objective_of(copy_of(point.v, self.n))
             if isinstance(value, float):
                 point.objective = value
             else:
@@ -141,7 +169,7 @@ cdef class StandardForm:
                 return False
             if self.m:
                 name = "constraints"
-                self.take(name, self.model.constraints(self.fresh_x(point)), point.c, self.m)
+                self.take(name, self.constraints_of(copy_of(point.v, self.n)), point.c, self.m)
         except CyIpoptEvaluationError:
             self.failure = f"{name} raised CyIpoptEvaluationError"
             return False
@@ -152,25 +180,27 @@ cdef class StandardForm:
         return True
 
     cpdef visit(self, x, bint with_derivatives):
+        self.visit_at(reals(x, self.n), with_derivatives)
+
+    cdef visit_at(self, double* at, bint with_derivatives):
         """Call as Ipopt does: derivatives only where the functions were last evaluated, and in order.
 
         Modelling tools such as cvxpy rely on it, and ignore the x that a derivative is given. Any calls
-        that are missing at x are made here, and their results dropped.
+        that are missing at this x are made here, and their results dropped.
         """
-        cdef double* at = reals(x, len(x))
         if memcmp(data(self.visited), at, self.n * sizeof(double)):
             memcpy(data(self.visited), at, self.n * sizeof(double))
             self.objectives += 1
             self.differentiated = False
-            self.model.objective(self.visited.copy())
+            self.objective_of(copy_of(at, self.n))
             if self.m:
-                self.model.constraints(self.visited.copy())
+                self.constraints_of(copy_of(at, self.n))
         if with_derivatives and not self.differentiated:
             self.gradients += 1
             self.differentiated = True
-            self.model.gradient(self.visited.copy())
+            self.gradient_of(copy_of(at, self.n))
             if self.m:
-                self.model.jacobian(self.visited.copy())
+                self.jacobian_of(copy_of(at, self.n))
 
     def forget_visit(self):
         """Someone else has called the functions."""
@@ -184,12 +214,12 @@ cdef class StandardForm:
         cdef str name = "gradient"
         self.gradients += 1
         try:
-            self.visit(point.p, False)
+            self.visit_at(point.v, False)
             self.differentiated = True
-            self.take(name, self.model.gradient(self.fresh_x(point)), raw, self.n)
+            self.take(name, self.gradient_of(copy_of(point.v, self.n)), raw, self.n)
             if self.m:
                 name = "jacobian"
-                self.take(name, self.model.jacobian(self.fresh_x(point)), blocks.J, blocks.j_count)
+                self.take(name, self.jacobian_of(copy_of(point.v, self.n)), blocks.J, blocks.j_count)
         except CyIpoptEvaluationError:
             raise Stop(Status.INVALID_NUMBER, f"{name} raised CyIpoptEvaluationError") from None
         memcpy(self.g, raw, self.n * sizeof(double))
@@ -232,7 +262,7 @@ cdef class StandardForm:
         cdef Py_ssize_t i
         for i in range(self.m):
             out[i] = -self.scale[i] * point.v[self.blocks.primal + i]
-        return self.fresh_x(point), lagrange, f_weight * self.obj_scale
+        return copy_of(point.v, self.n), lagrange, f_weight * self.obj_scale
 
     cpdef bint hessian_is_stale(self, Iterate point, double f_weight):
         """Whether the arguments of the Hessian differ from those of the last call, which these replace."""
@@ -255,8 +285,9 @@ cdef class StandardForm:
         cdef bint any_fixed = len(self.fixed)
         self.hessians += 1
         try:
-            self.visit(point.p, True)
-            values = self.model.hessian(*self.hessian_arguments(point, f_weight))
+            self.visit_at(point.v, True)
+            x, lagrange, obj_factor = self.hessian_arguments(point, f_weight)
+            values = self.hessian_of(x, lagrange, obj_factor)
         except CyIpoptEvaluationError:
             raise Stop(Status.INVALID_NUMBER, "hessian raised CyIpoptEvaluationError") from None
         self.take("hessian", values, blocks.H, blocks.h_count)
@@ -268,7 +299,7 @@ cdef class StandardForm:
                 place = f"row {self.model.variable(i)}, column {self.model.variable(j)}"
                 raise Stop(Status.INVALID_NUMBER, f"hessian returned {blocks.H[k]} in entry {k} ({place})")
 
-    def set_h_diagonal(self, double value):
+    cpdef set_h_diagonal(self, double value):
         """Add `value` times the identity to H. A fixed variable's place always holds a 1."""
         cdef Py_ssize_t i
         for i in range(self.n):
@@ -276,7 +307,7 @@ cdef class StandardForm:
 
     # Scaling
 
-    def gradient_row_scales(self, Iterate point, double most, double least_factor, double tiny):
+    cpdef gradient_row_scales(self, Iterate point, double most, double least_factor, double tiny):
         """Factors that bring a row's largest derivative down to `most`, or up to 1 from below `tiny`.
 
         A row counts as tiny only if it is that close to a bound too, and so not just flat at this point.
@@ -297,7 +328,7 @@ cdef class StandardForm:
                 out[i] = 1 / size if out[i] > ROUNDING_SLOPE and size < tiny else 1
         return result
 
-    def scale_rows(self, factors):
+    cpdef scale_rows(self, factors):
         """Multiply the rows by positive factors. The caller sees to the slacks and multipliers."""
         cdef Blocks blocks = self.blocks
         cdef double* factor = reals(factors, self.m)
@@ -312,7 +343,7 @@ cdef class StandardForm:
             blocks.J[k] *= factor[blocks.ji[k]]
             self.largest_jacobian = max(self.largest_jacobian, fabs(blocks.J[k]))
 
-    def scale_objective(self, double factor):
+    cpdef scale_objective(self, double factor):
         cdef Py_ssize_t i
         self.obj_scale *= factor
         self.largest_gradient *= fabs(factor)
@@ -321,7 +352,12 @@ cdef class StandardForm:
 
     # Points
 
-    def place_x(self, Iterate point, x, double push, double fraction):
+    cpdef forget_values(self, Iterate point):
+        """So that what a failing callback leaves unknown is reported as unknown."""
+        point.objective = NAN
+        fill(point.c, self.m, NAN)
+
+    cpdef place_x(self, Iterate point, x, double push, double fraction):
         """Start from x, moved inside its bounds by `push` relatively or `fraction` of the range."""
         cdef double* start = reals(x, self.n)
         cdef Py_ssize_t i
@@ -333,7 +369,7 @@ cdef class StandardForm:
             elif push > 0 and point.v[i] == self.ub[i]:
                 point.v[i] = nextafter(self.ub[i], self.lb[i])
 
-    def place_slacks(self, Iterate point, double push, double fraction):
+    cpdef place_slacks(self, Iterate point, double push, double fraction):
         """Set the slacks from the rows, moved inside their bounds, then the distances and residual."""
         cdef Py_ssize_t i, k
         for k in range(self.blocks.slacks):
@@ -344,7 +380,7 @@ cdef class StandardForm:
             )
         self.measure_distances(point)
 
-    def measure_distances(self, Iterate point):
+    cpdef measure_distances(self, Iterate point):
         """Bring the distances and the residual up to date with p."""
         cdef Py_ssize_t k
         for k in range(self.blocks.bounds):
@@ -362,7 +398,7 @@ cdef class StandardForm:
             total += point.r[i] * point.r[i]
         point.violation = sqrt(total)
 
-    def user_point(self, Iterate point):
+    cpdef user_point(self, Iterate point):
         """The point in the user's terms. Fixed variables get multipliers from the derivatives held."""
         cdef Blocks blocks = self.blocks
         mult_g, lower, upper = empty(self.m), zeros(self.n), zeros(self.n)
@@ -386,7 +422,8 @@ cdef class StandardForm:
                     zL[i] = force[i]
                 else:
                     zU[i] = -force[i]
-        return Point(self.fresh_x(point), point.objective, point.rows.copy(), mult_g, lower, upper)
+        x, rows = copy_of(point.v, self.n), copy_of(point.c, self.m)
+        return Point(x, point.objective, rows, mult_g, lower, upper)
 
     cpdef double user_violation(self, Iterate point, bint relative):
         """How far the unscaled x and rows lie outside their bounds, if asked in units of a large bound."""
@@ -398,7 +435,7 @@ cdef class StandardForm:
             worst = max(worst, excess(point.c[i], self.cl[i], self.cu[i], relative))
         return worst
 
-    def user_optimality(self, Iterate point, double f_weight):
+    cpdef (double, double) user_optimality(self, Iterate point, double f_weight):
         """The first-order error from x and y alone, and the largest term in the Lagrangian's gradient.
 
         A force that pushes against a bound counts in proportion to the room left, up to 1. Both

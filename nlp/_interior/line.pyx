@@ -9,7 +9,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, log, nextafter, sqrt
 
 from linalg._augmented.blocks cimport Blocks
-from linalg._buffers cimport data, empty, reals, zeros
+from linalg._buffers cimport data, empty, reals, release_gil, restore_gil, zeros
 
 from .form cimport Iterate, StandardForm
 from .merit cimport Merit
@@ -41,32 +41,33 @@ cdef class Line:
         cdef double slope = 0, curvature, y = 0, yE = 0, rr = 0, dd = 0
         cdef double size = 0, relative = 0, reach = 0, left = 0, rounding = 0, total = 0
         cdef Py_ssize_t k
-        with nogil:
-            blocks.c_product(d, Cd)
-            curvature = blocks.h_form(d, d) if with_h else 0
-            for k in range(merit.n):
-                slope += merit.form.g[k] * d[k]
-                size = max(size, fabs(d[k]))
-            slope *= merit.f_weight
-            for k in range(merit.p):
-                if fabs(d[k]) > relative * fabs(v[k]):
-                    relative = fabs(d[k]) / max(fabs(v[k]), 1e-300)
-            for k in range(blocks.j_count):
-                moves[blocks.ji[k]] += fabs(blocks.J[k] * d[blocks.jj[k]])
-                terms[blocks.ji[k]] += fabs(blocks.J[k] * v[blocks.jj[k]])
-            for k in range(merit.m):
-                reach += moves[k] * moves[k]
-                rounding += terms[k] * terms[k]
-                left += (r[k] + Cd[k]) * (r[k] + Cd[k])
-                y += v[merit.p + k] * Cd[k]
-                yE += merit.yE[k] * Cd[k]
-                rr += r[k] * Cd[k]
-                dd += Cd[k] * Cd[k]
-            for k in range(merit.nb):
-                slope += (merit.muB - merit.target(k) / (merit.current.a[k] + merit.theta(k))) * da[k]
-                curvature += da[k] * da[k] / blocks.D[merit.m + k]
-            for k in range(merit.p, blocks.size):
-                total += d[k]
+        released = release_gil(blocks.size)
+        blocks.c_product(d, Cd)
+        curvature = blocks.h_form(d, d) if with_h else 0
+        for k in range(merit.n):
+            slope += merit.form.g[k] * d[k]
+            size = max(size, fabs(d[k]))
+        slope *= merit.f_weight
+        for k in range(merit.p):
+            if fabs(d[k]) > relative * fabs(v[k]):
+                relative = fabs(d[k]) / max(fabs(v[k]), 1e-300)
+        for k in range(blocks.j_count):
+            moves[blocks.ji[k]] += fabs(blocks.J[k] * d[blocks.jj[k]])
+            terms[blocks.ji[k]] += fabs(blocks.J[k] * v[blocks.jj[k]])
+        for k in range(merit.m):
+            reach += moves[k] * moves[k]
+            rounding += terms[k] * terms[k]
+            left += (r[k] + Cd[k]) * (r[k] + Cd[k])
+            y += v[merit.p + k] * Cd[k]
+            yE += merit.yE[k] * Cd[k]
+            rr += r[k] * Cd[k]
+            dd += Cd[k] * Cd[k]
+        for k in range(merit.nb):
+            slope += (merit.muB - merit.target(k) / (merit.current.a[k] + merit.theta(k))) * da[k]
+            curvature += da[k] * da[k] / blocks.D[merit.m + k]
+        for k in range(merit.p, blocks.size):
+            total += d[k]
+        restore_gil(released)
         self.slope, self.curvature = slope, curvature + extra_curvature
         self.step_size, self.relative_step, self.reach = size, relative, sqrt(reach)
         self.y_slope, self.yE_slope, self.r_slope, self.r_curvature = y, yE, rr, dd
@@ -121,7 +122,7 @@ cdef class Candidate:
         cdef double* error = data(self.nonlinearity)
         for k in range(merit.m):
             error[k] = new.r[k] - old.r[k] - alpha * Cd[k]
-        # Only with a small muP is the row's value the slack's best.
+        # s = c(x) nearly minimises the merit function only for a small muP, so not in restoration.
         if blocks.slacks and merit.f_weight:
             self.reset_slacks()
         self.compare()

@@ -1,6 +1,7 @@
 cimport cython
 
 from linalg._augmented.blocks cimport Blocks
+from linalg._augmented.factor cimport ReducedFactor
 
 from .form cimport Iterate, StandardForm
 
@@ -32,11 +33,18 @@ cdef class Merit:
     cpdef measure(self)
     cpdef refresh_row_estimates(self)
     cpdef reshift(self, double theta_s, double muB)
+    cpdef set_row_multipliers(self, double value)
+    cpdef set_bound_multipliers(self, double value)
+    cpdef double fit_row_multipliers(self, ReducedFactor factor)
+    cpdef linearize_without_bounds(self, double muP)
     cpdef linearize(self)
     cpdef newton_rhs(self, double tau, predictor=*, double weight=*)
     cpdef centring_rhs(self, step, double primal, double dual, double target)
     cpdef normal_rhs(self)
+    cpdef corrected(self, step, double weight, correction)
     cpdef double length(self, vector)
+    cpdef double current_length(self)
+    cdef double length_of(self, double* d) noexcept
     cpdef (double, double) longest_steps(self, step, double fraction)
     cpdef double gap_after(self, step, double primal, double dual)
     cpdef swap(self)

@@ -2,14 +2,14 @@
 
 With the symbols of form.pyx and blocks.pyx, u = (y, w), and for each bound a primal shift theta:
 
-    t  = theta wE + muB aE + theta muB + tau
-    M  = f - r'yE + (|r|^2 + |r + muP (y - yE)|^2) / (2 muP)
-           + sum(-2 t ln(a + theta) - t ln(w + muB) + (a + theta)(w + muB) + muB a)
-    D  = (muP, (a + theta) / (w + muB))
-    pi = (yE - r / muP, t / (a + theta) - muB)
+    t   = theta wE + muB aE + theta muB + tau
+    psi = f - r'yE + (|r|^2 + |r + muP (y - yE)|^2) / (2 muP)
+            + sum(-2 t ln(a + theta) - t ln(w + muB) + (a + theta)(w + muB) + muB a)
+    D   = (muP, (a + theta) / (w + muB))
+    pi  = (yE - r / muP, t / (a + theta) - muB)
 
-M is least over u at u = pi, where up to a constant it is phi - r'yE + |r|^2 / (2 muP), with the
-barrier objective phi = f + sum(muB a - t ln(a + theta)).
+The merit function psi, which the thesis calls M, is least over u at u = pi. There, up to a constant, it is
+phi - r'yE + |r|^2 / (2 muP), with the barrier objective phi = f + sum(muB a - t ln(a + theta)).
 """
 
 cimport cython
@@ -18,7 +18,8 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
 from linalg._augmented.blocks cimport Blocks
-from linalg._buffers cimport data, empty, reals, zeros
+from linalg._augmented.factor cimport ReducedFactor
+from linalg._buffers cimport data, empty, fill, reals, release_gil, restore_gil, zeros
 
 from .form cimport Iterate, StandardForm
 
@@ -51,23 +52,24 @@ cdef class Merit:
         cdef double dual = 0, primal = 0, gap = 0, total = 0, least = INFINITY
         cdef double y_sum = 0, y_squares = 0, y_most = 0, w_sum = 0
         cdef Py_ssize_t k
-        with nogil:
-            for k in range(self.p):
-                e[k] = self.f_weight * self.form.g[k]
-            self.blocks.add_ct_product(-1, u, e)
-            for k in range(self.p):
-                if not fabs(e[k]) <= dual:
-                    dual = fabs(e[k]) if isfinite(e[k]) else INFINITY
-            for k in range(self.m):
-                primal = max(primal, fabs(r[k]))
-                y_sum += fabs(u[k])
-                y_squares += u[k] * u[k]
-                y_most = max(y_most, fabs(u[k]))
-            for k in range(self.nb):
-                primal, dual = max(primal, -a[k]), max(dual, -w[k])
-                gap, least = max(gap, fabs(a[k] * w[k])), min(least, a[k] * w[k])
-                total += fabs(a[k] * w[k])
-                w_sum += fabs(w[k])
+        released = release_gil(self.blocks.size)
+        for k in range(self.p):
+            e[k] = self.f_weight * self.form.g[k]
+        self.blocks.add_ct_product(-1, u, e)
+        for k in range(self.p):
+            if not fabs(e[k]) <= dual:
+                dual = fabs(e[k]) if isfinite(e[k]) else INFINITY
+        for k in range(self.m):
+            primal = max(primal, fabs(r[k]))
+            y_sum += fabs(u[k])
+            y_squares += u[k] * u[k]
+            y_most = max(y_most, fabs(u[k]))
+        for k in range(self.nb):
+            primal, dual = max(primal, -a[k]), max(dual, -w[k])
+            gap, least = max(gap, fabs(a[k] * w[k])), min(least, a[k] * w[k])
+            total += fabs(a[k] * w[k])
+            w_sum += fabs(w[k])
+        restore_gil(released)
         self.dual_error, self.primal_error, self.gap_error = dual, primal, gap
         self.mean_gap, self.least_gap = total / max(self.nb, 1), least if self.nb else 0
         self.dual_size = (y_sum + w_sum) / max(self.m + self.nb, 1)
@@ -120,6 +122,17 @@ cdef class Merit:
         for k in range(self.nb):
             self.current.v[self.w_at + k] = min(self.tau / (self.current.a[k] + self.theta(k)), most)
 
+    cpdef set_row_multipliers(self, double value):
+        fill(self.current.v + self.p, self.m, value)
+
+    cpdef set_bound_multipliers(self, double value):
+        fill(self.current.v + self.w_at, self.nb, value)
+
+    cpdef linearize_without_bounds(self, double muP):
+        """Write a D so large on the bounds that they drop out of a least-squares fit."""
+        fill(self.blocks.D, self.m, muP)
+        fill(self.blocks.D + self.m, self.nb, 1e20)
+
     cpdef linearize(self):
         """Write D into the blocks."""
         cdef double* D = self.blocks.D
@@ -133,7 +146,7 @@ cdef class Merit:
     # Right-hand sides, all in reduced form
 
     cpdef newton_rhs(self, double tau, predictor=None, double weight=1):
-        """-grad M at this tau. A `predictor` step adds its second-order term, times `weight`."""
+        """-grad psi at this tau. A `predictor` step adds its second-order term, times `weight`."""
         result = self.normal_rhs()
         cdef double* out = data(result)
         cdef double* v = self.current.v
@@ -141,14 +154,15 @@ cdef class Merit:
         cdef double* d = NULL if predictor is None else reals(predictor, self.blocks.size)
         cdef double t
         cdef Py_ssize_t k, w = self.w_at
-        with nogil:
-            for k in range(self.p):
-                out[k] = -e[k]
-            for k in range(self.nb):
-                t = self.t0[k] + tau
-                if d != NULL:
-                    t -= weight * self.blocks.sign[k] * d[self.blocks.at[k]] * d[w + k]
-                out[w + k] = t / (v[w + k] + self.muB) - self.current.a[k] - self.theta(k)
+        released = release_gil(self.blocks.size)
+        for k in range(self.p):
+            out[k] = -e[k]
+        for k in range(self.nb):
+            t = self.t0[k] + tau
+            if d != NULL:
+                t -= weight * self.blocks.sign[k] * d[self.blocks.at[k]] * d[w + k]
+            out[w + k] = t / (v[w + k] + self.muB) - self.current.a[k] - self.theta(k)
+        restore_gil(released)
         return result
 
     cpdef centring_rhs(self, step, double primal, double dual, double target):
@@ -168,7 +182,7 @@ cdef class Merit:
             out[k] = max(min(max(gap, 0.1 * target), 10 * target) - gap, -10 * target) / (w[k] + self.muB)
         return result
 
-    def fit_row_multipliers(self, factor):
+    cpdef double fit_row_multipliers(self, ReducedFactor factor):
         """Give y the change that best cancels g - C'u, by a factor of B2. Returns the largest |y|."""
         rhs = zeros(self.blocks.size)
         cdef double* y = self.current.v + self.p
@@ -230,9 +244,25 @@ cdef class Merit:
             out[k] = c[k] + (t[k] * (1 + sigma) if self.p <= k < self.w_at else t[k])
         return result
 
+    cpdef corrected(self, step, double weight, correction):
+        """step + weight correction."""
+        result = empty(self.blocks.size)
+        cdef double* out = data(result)
+        cdef double* d = reals(step, self.blocks.size)
+        cdef double* c = reals(correction, self.blocks.size)
+        cdef Py_ssize_t k
+        for k in range(self.blocks.size):
+            out[k] = d[k] + weight * c[k]
+        return result
+
     cpdef double length(self, vector):
         """The weighted Euclidean norm of a vector's primal part."""
-        cdef double* d = reals(vector, self.blocks.size)
+        return self.length_of(reals(vector, self.blocks.size))
+
+    cpdef double current_length(self):
+        return self.length_of(self.current.v)
+
+    cdef double length_of(self, double* d) noexcept:
         cdef double total = 0
         cdef Py_ssize_t k
         for k in range(self.p):
@@ -247,13 +277,14 @@ cdef class Merit:
         cdef double* w = self.current.v + self.w_at
         cdef double primal = 1, dual = 1, da, room
         cdef Py_ssize_t k
-        with nogil:
-            for k in range(self.nb):
-                da, room = self.blocks.sign[k] * d[self.blocks.at[k]], self.current.a[k] + self.theta(k)
-                if fraction * room + primal * da < 0:
-                    primal = -fraction * room / da
-                if fraction * (w[k] + self.muB) + dual * d[self.w_at + k] < 0:
-                    dual = -fraction * (w[k] + self.muB) / d[self.w_at + k]
+        released = release_gil(self.blocks.size)
+        for k in range(self.nb):
+            da, room = self.blocks.sign[k] * d[self.blocks.at[k]], self.current.a[k] + self.theta(k)
+            if fraction * room + primal * da < 0:
+                primal = -fraction * room / da
+            if fraction * (w[k] + self.muB) + dual * d[self.w_at + k] < 0:
+                dual = -fraction * (w[k] + self.muB) / d[self.w_at + k]
+        restore_gil(released)
         return primal, dual
 
     cpdef double gap_after(self, step, double primal, double dual):

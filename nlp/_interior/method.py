@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import partial
+from math import inf as INFINITY
+from math import nan as NAN
 
 import numpy as np
 
-from linalg._augmented import Factorizations
+from linalg._augmented.saddle import Factorizations
 from linalg._types import Checkpoint
 from nlp._interior.attempt import Attempt
 from nlp._interior.curvature import Curvature, HessianProducts
@@ -28,6 +29,7 @@ from nlp._status import Status, Stop
 PATIENCE, PATIENCE_GROWTH = 100, 10
 #: This many attempts that end at the same least violation settle it.
 MOST_AGREEING = 4
+_SOLVED = (Status.OPTIMAL, Status.ACCEPTABLE)
 #: After these another attempt may do better.
 _FAILURES = (Status.INFEASIBLE, Status.STEP_TOO_SMALL, Status.STEP_FAILED, Status.UNBOUNDED)
 _LIMITS = (Status.ITERATION_LIMIT, Status.CPU_TIME_LIMIT, Status.WALL_TIME_LIMIT)
@@ -55,7 +57,7 @@ class InteriorMethod:
         curvature = self._curvature(options, start)
         if options.subproblem_file and isinstance(curvature, HessianProducts):
             raise OptionError("subproblem_file needs the Hessian as a matrix, but it is given by products")
-        kept = self._factorizations.setdefault((type(curvature), curvature.rows.size), Factorizations())
+        kept = self._factorizations.setdefault((type(curvature), len(curvature.rows)), Factorizations())
         state = State(self.model, options, curvature, kept, checkpoint)
         termination = Termination(state)
         if options.preset == "published":
@@ -85,14 +87,14 @@ class InteriorMethod:
             chosen = turns.run()
         except Stop as stop:  # From the trial calls of a partitioned model, before any attempt has begun.
             n, m = self.model.n, self.model.m
-            point = Point(start.x.copy(), math.nan, np.full(m, math.nan), np.zeros(m), *np.zeros((2, n)))
+            point = Point(start.x.copy(), NAN, np.full(m, NAN), np.zeros(m), *np.zeros((2, n)))
             return Outcome(stop.status, stop.detail, point, 0, "interior")
         status = chosen.status
         assert status is not None
-        if status in (Status.OPTIMAL, Status.ACCEPTABLE):
+        if status in _SOLVED:
             self._solved = chosen.state
         source = turns.best() if status in _LIMITS else chosen
-        counts = _counts([attempt.state for attempt in turns.attempts])
+        counts = _counts(turns.attempts)
         return Outcome(
             status, chosen.detail, source.point(), turns.iterations, "interior", counts, turns.error
         )
@@ -125,9 +127,9 @@ class _Turns:
     def run(self) -> Attempt:
         """Give each strategy a turn, and then the suspended attempts more. Returns the one that decides."""
         strategies = STRATEGIES[: self.options.max_attempts if self.options.preset == "default" else 1]
-        patience = PATIENCE if len(strategies) > 1 else math.inf
+        patience = PATIENCE if len(strategies) > 1 else INFINITY
         for strategy in strategies:
-            if not self._is_promising(strategy):
+            if self.attempts and not self._is_promising(strategy):
                 continue
             try:
                 attempt = self.method.attempt(self.start, self.options, strategy, self.checkpoint)
@@ -138,18 +140,16 @@ class _Turns:
                 best.status, best.detail = stop.status, stop.detail
                 return best
             self.attempts.append(attempt)
-            if self._turn(attempt, patience, begins=True):
+            if self._turn(attempt, patience, True):
                 return attempt
         while suspended := self._worth_resuming():
             patience *= PATIENCE_GROWTH
             for attempt in suspended:
-                if self._turn(attempt, patience, begins=False):
+                if self._turn(attempt, patience, False):
                     return attempt
         return min((attempt for attempt in self.attempts if attempt.status in _FAILURES), key=Attempt.rank)
 
     def _is_promising(self, strategy: Strategy) -> bool:
-        if not self.attempts:
-            return True
         least = self.best().rank()[0]
         if strategy.scatter and least == 0:
             return False
@@ -172,7 +172,7 @@ class _Turns:
 
     def _worth_resuming(self) -> list[Attempt]:
         """The best first. Once one has ended at a least violation, those not below it are dropped."""
-        least = min((a.rank()[0] for a in self.attempts if a.status is Status.INFEASIBLE), default=math.inf)
+        least = min((a.rank()[0] for a in self.attempts if a.status is Status.INFEASIBLE), default=INFINITY)
         return sorted(
             (a for a in self.attempts if a.status is None and a.rank()[0] < 0.9 * least), key=Attempt.rank
         )
@@ -204,6 +204,8 @@ class _Turns:
         return proved or self._is_final(attempt, later)
 
     def _is_final(self, attempt: Attempt, later: bool) -> bool:
+        if attempt.status in _SOLVED:
+            return True
         if attempt.status is Status.UNBOUNDED:
             return attempt.divergence.certain or self.options.preset == "published"
         if attempt.status is Status.INVALID_NUMBER:
@@ -212,10 +214,11 @@ class _Turns:
         return attempt.status is not None and attempt.status not in _FAILURES
 
 
-def _counts(states: list[State]) -> dict[str, int]:
+def _counts(attempts: list[Attempt]) -> dict[str, int]:
     """Summed over the attempts."""
     counts: dict[str, int] = {}
-    for state in states:
+    for attempt in attempts:
+        state = attempt.state
         form, work, has_rows = state.form, state.pencil.counts, state.model.m > 0
         own = {
             "objective": form.objectives,
@@ -224,10 +227,25 @@ def _counts(states: list[State]) -> dict[str, int]:
             "jacobian": form.gradients * has_rows,
             "hessian": form.hessians,
             "hessian_vector": state.curvature.products,
+            "h_products": work.h_products,
+            "m_products": work.m_products,
+            "m_solves": work.m_solves,
+            "factors": work.factors,
+            "m_factors": work.m_factors,
+            "solves": work.solves,
+            "preconditioners": work.preconditioners,
+            "preconditioner_solves": work.preconditioner_solves,
+            "fallbacks": work.fallbacks,
+            "engine_calls": work.engine_calls,
+            "inner_iterations": work.inner_iterations,
+            "inner_failures": work.inner_failures,
+            "refused_factors": work.refused_factors,
         }
-        for name in work.__slots__:
-            own[name] = getattr(work, name)
-        counts = {name: counts[name] + count for name, count in own.items()} if counts else own
+        for name, count in counts.items():
+            own[name] += count
+        counts = own
     # The attempts share their factors, and the first pencil has seen all that became of them.
-    states[0].pencil.count_fallbacks()
-    return counts | {"fallbacks": states[0].pencil.counts.fallbacks, "attempts": len(states)}
+    first = attempts[0]
+    first.state.pencil.count_fallbacks()
+    counts["fallbacks"], counts["attempts"] = first.state.pencil.counts.fallbacks, len(attempts)
+    return counts

@@ -7,7 +7,7 @@ from linalg._types import Vector
 from nlp._interior.barrier import Barrier
 from nlp._interior.state import State
 
-#: Inertia corrections: the first tried, enough for a matrix that is only singular; the second; the largest.
+#: Inertia corrections: one enough for a matrix that is only singular, the next tried, and the largest.
 SLIGHT_SHIFT, FIRST_SHIFT, MOST_SHIFT = 1e-10, 1e-4, 1e20
 #: A step length to the boundary below SHORT_STEP brings up to MOST_CORRECTORS centrality correctors.
 SHORT_STEP, MOST_CORRECTORS = 0.5, 3
@@ -71,7 +71,7 @@ class Newton:
             corrector = factor.solve_reduced(merit.centring_rhs(step, hoped_primal, hoped_dual, target))
             base = step
             for weight in CORRECTOR_WEIGHTS:
-                corrected = base + weight * corrector
+                corrected = merit.corrected(base, weight, corrector)
                 new_primal, new_dual = merit.longest_steps(corrected, 1.0)
                 if new_primal * new_dual > 1.02 * primal * dual and new_primal >= 0.9 * primal:
                     step, primal, dual = corrected, new_primal, new_dual

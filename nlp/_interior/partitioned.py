@@ -10,10 +10,9 @@ import numpy as np
 
 from linalg._dense_updates import SeparateSr1
 from linalg._types import Vector
-from nlp._interior.curvature import NO_ENTRIES
 from nlp._interior.elements import Elements, inward
 from nlp._interior.quasi_newton import LimitedMemory, Pairs
-from nlp._model import CyIpoptEvaluationError, Model
+from nlp._model import NO_INDICES, CyIpoptEvaluationError, Model
 
 #: The matrices are measured again when they miss the change of the Lagrangian's gradient by this share.
 _ASTRAY = 0.3
@@ -41,7 +40,7 @@ class Partitioned(LimitedMemory):
             (group.variables[:, i] * n + group.variables[:, j]).ravel()
             for group, (i, j) in zip(elements.groups, self._triangles, strict=True)
         ]
-        pattern, self._places = np.unique(np.concatenate([NO_ENTRIES, *places]), return_inverse=True)
+        pattern, self._places = np.unique(np.concatenate([NO_INDICES, *places]), return_inverse=True)
         self.rows, self.cols = np.divmod(pattern, n)
         #: The variables of the derivatives that vary and belong to no element.
         self._loose = np.zeros(n, bool)

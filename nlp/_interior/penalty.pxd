@@ -6,6 +6,9 @@ from .report cimport Report
 from .state cimport State
 from .termination cimport Termination
 
+cdef double FIRST_PENALTY, MOST_PENALTY, LEAST_PENALTY, FIRST_PER_MESH, FINAL_PENALTY, FACTOR, RECOVERY
+cdef double LAGGING, HARMLESS, RUNAWAY_SHIFT
+
 
 @cython.final
 cdef class Penalty:
@@ -20,3 +23,5 @@ cdef class Penalty:
     cdef double _total_gap(self)
     cdef bint _lags(self, double left, double violation)
     cpdef limit_multipliers(self, values)
+    cpdef forget(self)
+    cpdef settle(self)

@@ -2,7 +2,8 @@
 
 With yE set to y at each iterate, muP is a proximal term on the multipliers, as in stabilised SQP: a step
 leaves r = muP (yE - y). A larger muP keeps y bounded on degenerate rows and the factor accurate without
-pivoting, and a smaller one reaches feasibility sooner. So muP moves both ways, by which of them is lacking.
+pivoting, and a smaller one reaches feasibility sooner. So muP falls when a step leaves too much of r, and
+rises when the factor needs pivoting.
 """
 
 from __future__ import annotations
@@ -17,20 +18,20 @@ from nlp._interior.termination import Termination
 FIRST_PENALTY, MOST_PENALTY, SAFE_PENALTY, LEAST_PENALTY = 1e-8, 1e-4, 1e-12, 1e-16
 #: On a mesh of m rows the least singular value of J may be 1 / m, so muP starts below this over m^2.
 FIRST_PER_MESH = 1e-4
-#: At a first-order point, muP is at most this, so that the rows are stiff in the test of curvature.
+#: At a first-order point, muP is at most this, so that the test of curvature sees only the null space of J.
 FINAL_PENALTY = 1e-11
-#: muP moves by this factor. A fall caps later rises, so that muP does not oscillate, and the cap grows by
-#: the second factor at each step.
+#: muP moves by FACTOR. A fall caps later rises, so that muP does not oscillate, and the cap grows by RECOVERY
+#: at each step.
 FACTOR, RECOVERY = 10.0, 3.0
 #: Feasibility lags if a full step would leave this share of |r|,
 LAGGING = 0.1
 #: unless that residual's effect on f, |y| |r|, is below this share of the duality gap.
 HARMLESS = 1e-4
-#: A shift of the Hessian this many times the gradient is taken to come from runaway multipliers,
+#: A shift of the Hessian above this times max(1, |g|_inf) is taken to come from runaway multipliers,
 RUNAWAY_SHIFT = 1e2
-#: which are then cut to this many gradients.
+#: which are then clipped to this times max(1, |g|_inf).
 LARGE_MULTIPLIER = 1e3
-#: Below this violation, rows that resist a step may be only ill-conditioned, and truly need a large y.
+#: Below this violation, an inconsistent linearisation may be mere ill-conditioning, so y is not clipped.
 SLIGHT_VIOLATION = 1e-5
 
 
@@ -44,7 +45,7 @@ class Penalty:
 
     def forget(self) -> None:
         """Drop what earlier iterates have taught."""
-        first = max(min(FIRST_PENALTY, FIRST_PER_MESH / max(self.state.model.m, 1) ** 2), SAFE_PENALTY)
+        first = max(min(FIRST_PENALTY, FIRST_PER_MESH / max(self.state.form.m, 1) ** 2), SAFE_PENALTY)
         self._muP, self._ceiling, self._floor = first, MOST_PENALTY, SAFE_PENALTY
         #: Whether the last step's multipliers reflect the shift or muP more than the problem.
         self.runaway = False
@@ -52,8 +53,7 @@ class Penalty:
     def update(self, last: Report) -> None:
         state, merit = self.state, self.merit
         self.runaway = last.shift > RUNAWAY_SHIFT * max(1.0, state.form.largest_gradient)
-        state.pencil.count_fallbacks()
-        troubles = state.pencil.counts.fallbacks + state.pencil.spurious_inertias
+        troubles = state.pencil.troubles()
         if not self.runaway and self._lags(last.left, last.violation):
             matters = state.inf_pr > merit.tau or merit.y_norm * last.left > self._total_gap()
             if self._muP <= self._floor and (matters or state.error <= self.termination.tol):
@@ -95,7 +95,7 @@ class Penalty:
     # Seeking feasibility
 
     def drop_objective(self, muP: float) -> None:
-        """With f left out and yE = 0, M is least where |r|^2 / (2 muP) plus the barrier is."""
+        """With f left out and yE = 0, psi is least where |r|^2 / (2 muP) plus the barrier is."""
         self.merit.f_weight, self.merit.muP = 0.0, max(muP, 1e-100)
         self.merit.y_estimate.fill(0.0)
 

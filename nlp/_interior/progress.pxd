@@ -1,13 +1,16 @@
 # C types for progress.py, which is compiled. Every attribute of its classes must be listed here.
 cimport cython
 
+from nlp._model cimport Figures
+
+from .report cimport Report
 from .state cimport State
 
 
 @cython.final
-cdef class InteriorProgress:
+cdef class InteriorProgress(Figures):
     cdef State _state
     cdef readonly str kind
-    cdef readonly long alg_mod, iter_count, ls_trials
-    cdef readonly double obj_value, mu, inf_pr, inf_du, d_norm, regularization_size, radius
-    cdef readonly double alpha_pr, alpha_du
+    cdef readonly double radius
+
+    cdef _take(self, State state, Report report)

@@ -12,10 +12,10 @@ from linalg._augmented.low_rank import LowRank
 from linalg._compact import CompactMatrix
 from linalg._dense_updates import SeparateSr1, damped, self_scaled_bfgs
 from linalg._types import Matrix, Vector
-from nlp._interior.curvature import NO_ENTRIES, Curvature
+from nlp._interior.curvature import Curvature
 from nlp._interior.logarithms import Logarithms
 from nlp._interior.merit import Merit
-from nlp._model import Model
+from nlp._model import NO_INDICES, Model
 from nlp._options import Options
 
 #: The dense model serves up to this many variables, and this many numbers in its m + 1 matrices.
@@ -140,7 +140,7 @@ class LimitedMemory(QuasiNewton):
     """`Pairs` for the Lagrangian, which the pencil applies as a low-rank update of its sparse factor."""
 
     def __init__(self, memory: int, update: str) -> None:
-        self.rows = self.cols = NO_ENTRIES
+        self.rows = self.cols = NO_INDICES
         self._memory, self._kind = memory, update
 
     def restart(self) -> None:

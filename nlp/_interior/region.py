@@ -40,7 +40,7 @@ class Region:
 
     def reset(self) -> None:
         merit, blocks = self.merit, self.pencil.blocks
-        self.radius = max(1.0, merit.length(merit.current.vector))
+        self.radius = max(1.0, merit.current_length())
         if self.radius > 1 and not blocks.m:
             # At most sqrt(n) times the median |x_i|, or one large variable would allow the small ones
             # a first step far beyond their own size.
@@ -120,9 +120,9 @@ class Region:
     def _temper(self, answer: Step) -> Step:
         """Keep a step from running along a direction of almost no curvature.
 
-        Where minimisers are not isolated, a step along them leaves slight negative curvature, which the
-        next step would follow in turn, without end. A shift of 3 sigma damps that part, so the radius
-        is cut to 10 |(HM + 3 sigma M)^-1 g|, in the norm of M.
+        Where minimisers are not isolated, tiny negative eigenvalues would send every step to the boundary.
+        A shift of 3 sigma damps their part, so the radius is cut to
+        10 |(HM + 3 sigma M)^-1 g|, in the norm of M.
         """
         state, sigma = self.state, answer.multiplier
         if not (state.uses_factors and 0 < sigma < SLIGHT * state.curvature.size()):

@@ -33,8 +33,8 @@ MOST_IDLE_ROOT_STEPS, JAMMED, JAMMED_IDLE = 8, 1e-4, 5
 UNDAMPED_RISE, MOST_IDLE_UNDAMPED = 1e6, 30
 #: Within constr_viol_tol, the search for a root ends after this many such steps.
 MOST_IDLE_WHEN_FEASIBLE = 2
-#: Second derivatives are brought in after a halved step that leaves the first share of the violation, and
-#: dropped after a step that leaves less than the second (Fletcher and Xu 1987).
+#: Second derivatives are brought in after a halved step that leaves over SLOW of the violation, and dropped
+#: after a step that leaves under QUICK of it (Fletcher and Xu 1987).
 SLOW, QUICK = 0.99, 0.8
 
 

@@ -14,15 +14,11 @@ FLAT_ROW = 1e-2
 FLAT_WITHOUT_HESSIAN = 1e-4
 #: Derivatives that grow to this many times nlp_scaling_max_gradient are scaled down again.
 OUTGROWN = 1e3
-#: Where the violation is this many times the scaled one, rows whose derivatives have fallen by the second
-#: factor are scaled up again.
+#: Where the unscaled violation is HIDDEN times the scaled one, rows whose derivatives have fallen by the
+#: factor SHRUNK are scaled up again.
 HIDDEN, SHRUNK = 1e3, 1e2
 #: Starting values this many times apart may show that the variables have different units.
 WIDE_SIZES = 1e2
-
-
-def is_automatic(state: State) -> bool:
-    return state.options.nlp_scaling_method not in ("none", "user-scaling")
 
 
 def apply_given(state: State) -> None:
@@ -41,8 +37,8 @@ def apply_given(state: State) -> None:
 def apply_automatic(state: State) -> None:
     """Factors from the derivatives at the start."""
     options, form, curvature = state.options, state.form, state.curvature
-    most, gradient = options.nlp_scaling_max_gradient, form.largest_gradient
-    if state.model.m:
+    most, gradient = state.max_gradient, form.largest_gradient
+    if form.m:
         point = state.merit.current
         form.scale_rows(form.gradient_row_scales(point, most, options.nlp_scaling_min_value, FLAT_ROW))
     if gradient > most:
@@ -60,10 +56,10 @@ def apply_automatic(state: State) -> None:
 
 def start_shows_units(state: State) -> bool:
     """Without rows: whether the variables' sizes differ widely, and explain most of H's diagonal."""
-    blocks, size = state.form.blocks, state.merit.current.p
+    blocks = state.form.blocks
     if blocks.m or not blocks.h_count or not state.curvature.exact:
         return False
-    size = abs(size)
+    size = abs(state.merit.current.p)
     if not 0 < WIDE_SIZES * size.min() < size.max():
         return False
     state.curvature.update()
@@ -76,8 +72,8 @@ def start_shows_units(state: State) -> bool:
 
 def weigh_by_size(state: State) -> None:
     """Take the size of each variable for its unit, or 1 if it is zero."""
-    size = abs(state.merit.current.p[: state.model.n])
-    if is_automatic(state):
+    size = abs(state.merit.current.p[: state.form.n])
+    if state.options.scales_automatically():
         state.form.blocks.weights[: size.size] = np.where(size > 0, size, 1.0).clip(1e-8, 1e8) ** -2.0
 
 
@@ -86,10 +82,10 @@ def follow_derivatives(state: State, barrier: Barrier) -> bool:
 
     The first happens after a start on a plateau, and the second where a row's gradient vanishes.
     """
-    form, most = state.form, state.options.nlp_scaling_max_gradient
+    form, most = state.form, state.max_gradient
     grown = max(form.largest_gradient, form.largest_jacobian) > OUTGROWN * most
-    hidden = state.violation > max(HIDDEN * state.inf_pr, state.options.constr_viol_tol)
-    if not ((grown or hidden) and is_automatic(state)):
+    hidden = state.violation > max(HIDDEN * state.inf_pr, state.constr_viol_tol)
+    if not ((grown or hidden) and state.options.scales_automatically()):
         return False
     point, changed = state.merit.current, grown
     if form.largest_gradient > OUTGROWN * most:

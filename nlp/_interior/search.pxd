@@ -1,6 +1,9 @@
 # C types for search.py, which is compiled. Every attribute of its classes must be listed here.
 cimport cython
 
+from linalg._augmented.factor cimport ReducedFactor
+from linalg._augmented.saddle cimport SaddleFactors
+
 from .acceptance cimport Acceptance
 from .barrier cimport Barrier
 from .line cimport Line
@@ -11,13 +14,16 @@ from .report cimport Report
 from .state cimport State
 from .trial cimport Trial
 
+cdef double SLIGHT_SHIFT, REAL_SHIFT, NEARLY_FEASIBLE, TIMID, REACH, SHORTEST_DRIFT
+cdef long BACKTRACKS, SHIFTED_BACKTRACKS, DEAR
+
 
 @cython.final
 cdef class Search:
     cdef State state
     cdef Merit merit
     cdef Barrier barrier
-    cdef object pencil
+    cdef SaddleFactors pencil
     cdef readonly Trial trial
     cdef readonly Acceptance tests
     cdef readonly Newton newton
@@ -29,6 +35,10 @@ cdef class Search:
     cpdef Report step(self)
     cdef bint _factored_step(self)
     cdef bint _nonconvex_step(self)
-    cdef bint _newton_step(self, factor, double shift)
-    cdef bint _follow(self, step, factor, long backtracks)
+    cdef bint _newton_step(self, ReducedFactor factor, double shift)
+    cdef bint _follow(self, step, ReducedFactor factor, long backtracks)
     cdef _note_drift(self, Line line, double length)
+    cdef bint _overreaches(self, ReducedFactor factor)
+    cdef bint _region_step_instead(self, Line shifted)
+    cdef bint _region_step(self)
+    cdef bint _prepared_region_step(self)

@@ -37,10 +37,10 @@ class Search:
         self.trial = Trial(state, not strategy.line_search)
         self.newton, self.region = Newton(state, barrier), Region(state, self.trial)
         self.tests = self.trial.acceptance
-        self._shifts = strategy.shifts if state.model.m else strategy.shifts_unconstrained
+        self._shifts = strategy.shifts if state.form.m else strategy.shifts_unconstrained
         self._line_search = strategy.line_search
-        #: Exponential back-off, for when a trust-region step gains less than twice what the shifted one
-        #: predicts: the number of chances to take one that are skipped now, and after the next failure.
+        #: Exponential back-off: the trust-region steps to skip now, and after the next one that gains less
+        #: than twice what the shifted step predicts.
         self._wait, self._next_wait = 0, 1
         #: Of the last step: that it had a shift, followed negative curvature, or drifted.
         self._shifted = self._nonconvex = self._drifting = False
@@ -163,7 +163,7 @@ class Search:
         if length <= SHORTEST_DRIFT or state.inf_pr > NEARLY_FEASIBLE or state.restoring:
             return
         gain = abs(line.slope - line.y_slope + 0.5 * alpha * line.curvature)
-        flat = state.options.tol * min(1.0, state.unit)
+        flat = state.tol * min(1.0, state.unit)
         # The first bound is absolute: where x is large, a slope below tol can still give a large decrease.
         if gain < min(100 * flat, length * min(flat, 0.01 * state.inf_du)):
             self._drifting = True

@@ -11,11 +11,11 @@ from nlp._status import Status, Stop
 
 #: A warm start's distances and multipliers are raised to this and no further, so a solution stays one.
 WARM_PUSH = 1e-12
-#: A larger first multiplier says more about the point than about the solution.
+#: A least-squares y above this is discarded, and a centred w is capped at it.
 LARGEST_FITTED_MULTIPLIER = 1e3
 #: A start is near a root if its violation is below this share of that after the push off the bounds.
 NEAR_ROOT = 1e-2
-#: The first bound multipliers sum to at most this many times the gradient's entries.
+#: The first bound multipliers sum to at most this times max(1, |g|_1).
 BARRIER_WEIGHT = 30
 
 
@@ -26,9 +26,7 @@ def is_warm(start: Start) -> bool:
 def evaluate_start(state: State, x: Vector, push: float, fraction: float) -> None:
     form, point = state.form, state.merit.current
     form.place_x(point, x, push, fraction)
-    # What a failing callback leaves unknown is reported as unknown.
-    point.objective = np.nan
-    point.rows.fill(np.nan)
+    form.forget_values(point)
     if not (form.evaluate(point) and form.differentiate(point)):
         raise Stop(Status.INVALID_NUMBER, f"{form.failure} at the starting point")
 
@@ -41,7 +39,7 @@ def scattered(x: Vector, scatter: float) -> Vector:
 
 def has_no_objective(state: State) -> bool:
     """Whether there are rows, and f is constant as far as its derivatives at the start show."""
-    if not state.model.m or state.form.largest_gradient:
+    if not state.form.m or state.form.largest_gradient:
         return False
     if state.curvature.exact:
         state.curvature.update()
@@ -86,22 +84,20 @@ def centred_multipliers(state: State) -> None:
 
 def cold_row_multipliers(state: State) -> None:
     """The y that best cancels the gradient of the Lagrangian for the present w, if it is moderate."""
-    merit, D = state.merit, state.form.blocks.d_values
-    y = merit.current.y
-    if not y.size:
+    merit = state.merit
+    if not state.form.m:
         return
-    y.fill(0.0)
+    merit.set_row_multipliers(0.0)
     merit.measure()
-    D.fill(1e20)  # The bounds are to have no say.
-    D[: y.size] = 1e-8
+    merit.linearize_without_bounds(1e-8)
     if not state.fit_row_multipliers() <= LARGEST_FITTED_MULTIPLIER:
-        y.fill(0.0)
+        merit.set_row_multipliers(0.0)
         merit.refresh_row_estimates()
 
 
 def warm_multipliers(state: State, start: Start) -> None:
     form, point = state.form, state.merit.current
-    blocks, n = form.blocks, state.model.n
+    blocks, n = form.blocks, state.form.n
     if start.mult_g is not None:
         point.y[:] = -start.mult_g * form.obj_scale / form.row_scale
     lower, upper = np.zeros((2, blocks.primal))

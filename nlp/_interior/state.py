@@ -36,13 +36,16 @@ class State:
         checkpoint: Checkpoint | None,
     ) -> None:
         self.model, self.options, self.curvature = model, options, curvature
+        #: The options that each iteration reads.
+        self.tol, self.constr_viol_tol = options.tol, options.constr_viol_tol
+        self.max_gradient = options.nlp_scaling_max_gradient
         self.iter_count = 0
         #: The phase: False while optimality is sought, True in restoration. `Restoration` sets it.
         self.restoring = False
         #: The largest scaled primal and dual infeasibilities.
         self.inf_pr = self.inf_du = 0.0
         #: The largest unscaled violation. Unless constr_viol_tol is set, it is relative to bounds beyond 1.
-        self.violation, self._relative = 0.0, not options.given("constr_viol_tol")
+        self.violation, self.is_relative = 0.0, not options.given("constr_viol_tol")
         #: The scaled optimality error, and the divisor s_d = max(1, mean |multiplier| / 100) of its dual
         #: part (Waechter and Biegler 2006, (5)).
         self.error, self.dual_scale = 0.0, 1.0
@@ -52,14 +55,25 @@ class State:
         self.unit = 1.0
         self.form = StandardForm(model, curvature.rows, curvature.cols)
         self.merit = Merit(self.form)
-        self.pencil = pencil = AugmentedPencil(
+        self.pencil = AugmentedPencil(
             self.form.blocks, options.trust_norm, options.preconditioner, factorizations, checkpoint
         )
         # A step needs few digits, so the extra solve is made only where engines are being compared.
-        pencil.corrects_solves = options.steps == "engine"
-        curvature.attach(self.merit, pencil)
+        self.pencil.corrects_solves = options.steps == "engine"
+        curvature.attach(self.merit, self.pencil)
         self._checkpoint = checkpoint
-        self._adopt(self._new_engine())
+        self._engine: Engine | None = None
+        if options.engine == "auto" and not self.pencil.has_chosen_preconditioner and self.pencil.can_factor:
+            # This engine works from factors whenever there are any, and most solves never call it.
+            self.uses_factors = options.steps == "auto"
+        else:
+            self._adopt(self._new_engine())
+
+    @property
+    def engine(self) -> Engine:
+        if self._engine is None:
+            self._engine = CountedEngine(self._new_engine(), self.pencil.counts)
+        return self._engine
 
     def _new_engine(self) -> Engine:
         settings = Settings(tolerance=1e-10, boundary_tolerance=0.2, checkpoint=self._checkpoint)
@@ -76,14 +90,14 @@ class State:
             pencil.preconditioner_kind = engine.preconditioner
         # Multigrid is chosen in order to do without factors, so the norm's matrix gets none either.
         pencil.iterates = options.preconditioner == "multigrid" and not engine.uses_factors
-        self.engine: Engine = CountedEngine(engine, pencil.counts)
+        self._engine = CountedEngine(engine, pencil.counts)
         #: Whether the outer method takes steps and tests curvature with factors of its own.
         self.uses_factors = options.steps == "auto" and pencil.can_factor and engine.uses_factors
 
     def suit_engine_to_memory(self) -> None:
         """If factors would not fit, let an engine that can do so go without. This analyses the pattern."""
         pencil = self.pencil
-        if not (pencil.can_factor and self.engine.uses_factors):
+        if not (pencil.can_factor and (self._engine is None or self._engine.uses_factors)):
             return
         pencil.check_memory()
         if pencil.is_too_large and not (engine := self._new_engine()).uses_factors:
@@ -94,7 +108,7 @@ class State:
         merit = self.merit
         merit.measure()
         self.inf_pr, self.inf_du = merit.primal_error, merit.dual_error
-        self.violation = self.form.user_violation(merit.current, self._relative)
+        self.violation = self.form.user_violation(merit.current, self.is_relative)
         self.dual_scale = max(1.0, merit.dual_size / 100)
         self.scaled_gap = merit.gap_error / max(1.0, merit.bound_dual_size / 100)
         self.error = max(self.inf_pr, self.inf_du / self.dual_scale, self.scaled_gap)

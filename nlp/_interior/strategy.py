@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 
-class Strategy(NamedTuple):
+@dataclass
+class Strategy:
     #: A predictor may choose tau.
     adaptive: bool = True
     #: Where the model with constraints is not convex, the Hessian is shifted before the trust region is used.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from math import inf as INFINITY
 
 from nlp._interior.form import Iterate
 from nlp._interior.noise import gradient_noise
@@ -26,23 +26,26 @@ class Termination:
         self.tol = options.tol
         self.acceptable_tol = max(options.acceptable_tol, self.tol)
         #: The error of the scaled gradient, where that comes from differences.
-        self._noise = 0.0
+        self._noise, self._has_noise = 0.0, bool(state.model.derivative_error)
         self._acceptable_run = 0
         self._unscaled_gap = options.compl_inf_tol
-        self._last_objective = self._objective = math.inf
+        self._last_objective = self._objective = INFINITY
         self._best = Iterate(state.form.blocks)
-        self._best_violation = self._best_objective = self._least_violation = self._least_error = math.inf
+        self._best_violation = self._best_objective = self._least_violation = self._least_error = INFINITY
 
     def least_tau(self) -> float:
         return TAU_MARGIN * min(self.tol, self._unscaled_gap * abs(self.state.form.obj_scale))
 
-    def feasible(self, option: str = "constr_viol_tol") -> bool:
+    def feasible(self) -> bool:
         """A tolerance that the user set is absolute. The default grows with a bound beyond 1."""
+        state = self.state
+        return state.form.user_violation(state.merit.current, state.is_relative) <= state.constr_viol_tol
+
+    def _acceptably_feasible(self) -> bool:
         state, options = self.state, self.state.options
-        if not options.given(option):
-            option = "constr_viol_tol"
-        violation = state.form.user_violation(state.merit.current, not options.given(option))
-        return bool(violation <= getattr(options, option))
+        if not options.given("acceptable_constr_viol_tol"):
+            return self.feasible()
+        return state.form.user_violation(state.merit.current, False) <= options.acceptable_constr_viol_tol
 
     def _holds_unscaled(self, relative: float, dual: float, gap: float) -> bool:
         state, merit, scale = self.state, self.state.merit, abs(self.state.form.obj_scale)
@@ -60,13 +63,13 @@ class Termination:
         state, options = self.state, self.state.options
         if self.tol < state.inf_pr == state.error:
             self._discount_rounding()
-        if state.model.derivative_error:
+        if self._has_noise:
             self._noise = gradient_noise(state, self.acceptable_tol)
             if state.inf_du <= self._noise:
                 state.error = max(state.inf_pr, state.scaled_gap)
         if state.error <= self.acceptable_tol and state.model.x_scaling is not None:
             # In the user's units of x, where a large variable's slight derivative is no longer small.
-            force = abs(state.merit.stationarity[: state.model.n] / state.model.x_scaling).max()
+            force = abs(state.merit.stationarity[: state.form.n] / state.model.x_scaling).max()
             state.error = max(state.error, force / state.dual_scale)
         if state.error > self.acceptable_tol or state.restoring:
             self._acceptable_run = 0
@@ -93,7 +96,7 @@ class Termination:
     def _gap_suits_objective(self) -> bool:
         """Where f has turned out flat, a gap of tol leaves the point far from its bounds, so ask for less."""
         state, gradient = self.state, self.state.form.largest_gradient
-        if self._last_objective == math.inf or not 0 < gradient < FLAT_OBJECTIVE * state.unit:
+        if self._last_objective == INFINITY or not 0 < gradient < FLAT_OBJECTIVE * state.unit:
             return True
         size = max(gradient, state.curvature.size() if state.curvature.exact else state.unit)
         gap = self.tol * min(max(size / FLAT_OBJECTIVE, 1e-4 * state.unit), state.unit)
@@ -112,7 +115,7 @@ class Termination:
                 options.acceptable_dual_inf_tol,
                 options.acceptable_compl_inf_tol,
             )
-            and self.feasible("acceptable_constr_viol_tol")
+            and self._acceptably_feasible()
         )
 
     # The best point
@@ -120,7 +123,7 @@ class Termination:
     def rank(self) -> tuple[float, float]:
         """The violation, or 0 if within the tolerance, and the objective. The lower the better."""
         state, objective = self.state, self.state.merit.current.objective
-        violation = 0.0 if state.violation <= state.options.constr_viol_tol else state.violation
+        violation = 0.0 if state.violation <= state.constr_viol_tol else state.violation
         return violation, objective if state.form.obj_scale > 0 else -objective
 
     def best_rank(self) -> tuple[float, float]:
@@ -129,7 +132,7 @@ class Termination:
     def remember(self) -> None:
         """Keep the current point if it is less violated than the one kept, or has a lower objective.
 
-        In the second case it must not have paid for that with feasibility, unless its error is the least.
+        In the second case its violation must be within 10 times the least seen, or its error the least.
         """
         state, point = self.state, self.state.merit.current
         self._last_objective, self._objective = self._objective, point.objective
@@ -143,7 +146,7 @@ class Termination:
             self._best.assign(point)
 
     def has_point(self) -> bool:
-        return self._best_violation < math.inf
+        return self._best_violation < INFINITY
 
     def best(self) -> Iterate:
         return self._best if self.has_point() else self.state.merit.current

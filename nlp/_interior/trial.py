@@ -16,7 +16,7 @@ from nlp._interior.state import State
 Test = Callable[[Candidate], bool]
 
 LEAST_BOUNDARY_FRACTION = 0.99
-#: A second-order correction longer than this multiple of its step is refused: it could reverse the step.
+#: A second-order correction over this multiple of its step, in the norm of W, could reverse the step.
 LONGEST_CORRECTION = 1.0
 #: Without constraints, a step whose ratio of actual to predicted decrease is over UNDERSHOOT is doubled.
 #: Near a singular minimiser or on an exponential slope, Newton's steps fall short by a constant factor.
@@ -29,7 +29,7 @@ class Trial:
     def __init__(self, state: State, limits_nonlinearity: bool) -> None:
         self.state, self.merit, self.pencil = state, state.merit, state.pencil
         self.acceptance = Acceptance(state, limits_nonlinearity)
-        self.has_rows = state.model.m > 0
+        self.has_rows = state.form.m > 0
 
     def follow(
         self, step: Vector, factor: ReducedFactor | None, test: Test, backtracks: int, report: Report
@@ -117,7 +117,7 @@ class Trial:
             correction = factor.solve_reduced(rejected.correction_rhs(alpha))
             if merit.length(correction) > LONGEST_CORRECTION * merit.length(rejected.step):
                 return False
-            step = rejected.step + correction
+            step = merit.corrected(rejected.step, 1.0, correction)
             length, dual_alpha = merit.longest_steps(step, self._fraction())
             length = min(length, alpha)
             if not length >= 0.5 * alpha:

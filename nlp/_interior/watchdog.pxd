@@ -4,6 +4,9 @@ cimport cython
 from .report cimport Report
 from .state cimport State
 
+cdef double INFINITY, SHORT_STEP, LITTLE_GAIN, MINUTE, NEARLY_FEASIBLE, OBJECTIVE_GAIN
+cdef long MOST_POOR_STEPS, MOST_STALLS, MOST_IDLE_AT_TOL, RESTORATION_IDLE
+
 
 @cython.final
 cdef class Watchdog:

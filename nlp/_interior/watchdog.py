@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from math import inf as INFINITY
 
 from nlp._interior.report import Report
 from nlp._interior.state import State
@@ -15,10 +15,10 @@ SHORT_STEP, LITTLE_GAIN = 0.02, 0.98
 MOST_STALLS = 12
 #: The same for steps without progress where only the unscaled tolerances are unmet.
 MOST_IDLE_AT_TOL = 40
-#: A trust-region step this small beside x counts as one.
+#: A trust-region step below this times |x|_inf counts as a stall.
 MINUTE = 1e-13
-#: Progress is a halving of the least error or violation so far, or at a violation below the first figure,
-#: a relative fall in the objective of the second.
+#: Progress is a halving of the least error or violation so far, or at a violation below NEARLY_FEASIBLE, a
+#: relative fall of OBJECTIVE_GAIN in the objective.
 NEARLY_FEASIBLE, OBJECTIVE_GAIN = 1e-4, 1e-3
 #: An iteration of restoration without progress counts as this many.
 RESTORATION_IDLE = 3
@@ -31,14 +31,12 @@ class Watchdog:
         self.state = state
         #: Steps in a row that changed nothing; in a row that were poor; and since there was progress.
         self.stalls = self._poor_steps = self.idle = 0
-        self._error = self._violation = self._objective = math.inf
+        self._error = self._violation = self._objective = INFINITY
 
     def stuck(self) -> bool:
         """Whether the steps change nothing, or make no progress at a point that is within the scaled tol."""
         state = self.state
-        return self.stalls >= MOST_STALLS or (
-            self.idle > MOST_IDLE_AT_TOL and state.error <= state.options.tol
-        )
+        return self.stalls >= MOST_STALLS or (self.idle > MOST_IDLE_AT_TOL and state.error <= state.tol)
 
     def needs_restoration(self) -> bool:
         return self._poor_steps >= MOST_POOR_STEPS
@@ -54,7 +52,7 @@ class Watchdog:
             point
         )
         self.stalls = self.stalls + 1 if report.negligible or minute else 0
-        lagging = point.violation > max(LITTLE_GAIN * report.violation, state.options.tol)
+        lagging = point.violation > max(LITTLE_GAIN * report.violation, state.tol)
         poor = lagging and not state.restoring and (report.alpha < SHORT_STEP or report.inconsistent)
         self._poor_steps = self._poor_steps + 1 if poor else 0
 
@@ -62,7 +60,7 @@ class Watchdog:
         """For a point that has been measured."""
         state, point = self.state, self.state.merit.current
         self.idle += RESTORATION_IDLE if state.restoring else 1
-        if state.options.tol < point.violation < 0.5 * self._violation:
+        if state.tol < point.violation < 0.5 * self._violation:
             self._violation, self.idle = point.violation, 0
         if state.restoring:
             return

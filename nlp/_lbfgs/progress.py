@@ -8,7 +8,7 @@ from linalg._types import Vector
 from nlp._lbfgs.evaluator import Evaluator, largest
 from nlp._lbfgs.search import Search
 from nlp._lbfgs.space import Iterate
-from nlp._model import Point
+from nlp._model import Figures, Point
 
 
 def user_point(evaluator: Evaluator, here: Iterate) -> Point:
@@ -19,7 +19,7 @@ def user_point(evaluator: Evaluator, here: Iterate) -> Point:
     )
 
 
-class LbfgsProgress:
+class LbfgsProgress(Figures):
     """A `Progress`. There is no barrier, and alpha_pr is the factor by which a step was extended."""
 
     alg_mod = 0

@@ -27,7 +27,7 @@ class Termination:
         #: The unit of the gradient. Ipopt's grows with the first gradient without limit, and so can accept
         #: a poor point; ours also falls below 1, so that an objective in tiny units is still minimised.
         self.unit = self._ipopt_unit = 1.0
-        self.automatic = options.nlp_scaling_method not in ("none", "user-scaling")
+        self.automatic = options.scales_automatically()
         self._curvature = 0.0
         if self.automatic:
             self._ipopt_unit = max(1.0, first.error / _NATURAL_SIZE)

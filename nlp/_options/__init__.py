@@ -30,6 +30,9 @@ class Options(CommonOptions, FrontOptions, InteriorOptions, LbfgsOptions, StudyO
         twin.__dict__.update(self.__dict__)
         return twin
 
+    def scales_automatically(self) -> bool:
+        return self.nlp_scaling_method not in ("none", "user-scaling")
+
     def without_effect(self) -> list[str]:
         """The Ipopt options that were set and mean nothing here."""
         return [name for name in self.__dict__ if name not in self.declared]

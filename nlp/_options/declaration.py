@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
+from nlp._options.lookup import DEFAULTS, Values
+
 T = TypeVar("T")
 
 
@@ -27,7 +29,7 @@ def option(default: T, meaning: str, **limits: Any) -> T:
     return declared
 
 
-class OptionGroup:
+class OptionGroup(Values):
     """Defaults live on the class and a user's values on the instance, so making one costs nothing."""
 
     declared: ClassVar[dict[str, Option]] = {}
@@ -38,7 +40,4 @@ class OptionGroup:
         cls.declared = inherited | own
         for name, value in own.items():
             setattr(cls, name, value.default)
-
-    def given(self, name: str) -> bool:
-        """Whether the user set this option."""
-        return name in vars(self)
+            DEFAULTS[name] = value.default

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from nlp._front.info import info_from
 from nlp._front.problem import solve
+from nlp._front.result import info_from
 from nlp._model import Outcome, Point
 from nlp._parallel.portable import PortableOptions, check_source, fresh, is_builder
 from nlp._parallel.tasks import Failure, Where, run_tasks

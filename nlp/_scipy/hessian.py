@@ -43,7 +43,7 @@ class Lagrangian:
         pattern = Pattern("hess", (n, n), True)
         self.pattern: Pattern | None = pattern
         if entries <= SMALL:
-            pattern.declare(*patterns.lower_triangle(n))
+            pattern.declare(patterns.lower_triangle(n))
             return
         try:
             weights = generic_weights(context.rows.lower.size + 1)
@@ -59,7 +59,7 @@ class Lagrangian:
         elif why := refusal("the Hessian", entries, "let hess return a sparse matrix, or give hessp"):
             raise Stop(Status.OUT_OF_MEMORY, why)
         else:
-            pattern.declare(*patterns.lower_triangle(n))
+            pattern.declare(patterns.lower_triangle(n))
 
     def values(self, x: Vector, lagrange: Vector, obj_factor: float) -> Vector:
         pattern = self.pattern

@@ -32,13 +32,13 @@ class Jacobian:
         self._first: Any = term.first
         if term.matrix is not None:
             triplets = coo_array(term.matrix)
-            pattern.declare(*patterns.declared(term.name, triplets))
+            pattern.declare(patterns.declared(term.name, triplets))
             self._constant = triplets.data
         elif isinstance(term.first, Scheme):
             if term.sparsity is None:
                 self._declare_dense("give it a sparse jac, or finite_diff_jac_sparsity")
             elif term.sparsity[0].max(initial=0) < term.size:
-                pattern.declare(*term.sparsity)
+                pattern.declare(term.sparsity)
             else:
                 raise ValueError(f"finite_diff_jac_sparsity of {term.name} has more than {term.size} rows")
             differences = Differences(term.name, term.value, term.size, context, term.first, term.sparsity)
@@ -95,4 +95,4 @@ class Jacobian:
         height, width = self.pattern.shape
         if why := refusal(f"the Jacobian of {self.term.name}", height * width, remedy):
             raise Stop(Status.OUT_OF_MEMORY, why)
-        self.pattern.declare(*patterns.dense(height, width))
+        self.pattern.declare(patterns.dense(height, width))

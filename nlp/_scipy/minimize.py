@@ -11,10 +11,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from linalg._types import Vector
-from nlp._front.context import Context, no_limit
+from nlp._front.context import Context
 from nlp._front.differences import Scheme
 from nlp._front.driver import Observer
-from nlp._front.problem import attach_result, start_from
+from nlp._front.entry import start_from
+from nlp._front.limits import no_limit
+from nlp._front.problem import attach_result
 from nlp._model import CyIpoptEvaluationError, Point, Progress, Start
 from nlp._scipy import arguments
 from nlp._scipy.driver import TermsDriver

@@ -14,9 +14,8 @@ from scipy.optimize import SR1
 from linalg._types import Vector
 from nlp._front.context import Context
 from nlp._front.differences import Differences, Scheme
-from nlp._front.patterns import NO_INDICES
 from nlp._front.stencil import Batch
-from nlp._model import Model, checked_values
+from nlp._model import NO_INDICES, Model, checked_values
 from nlp._options import Options
 from nlp._scipy.hessian import FEW, Lagrangian, Piece, by_differences
 from nlp._scipy.jacobian import Jacobian

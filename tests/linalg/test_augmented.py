@@ -75,7 +75,7 @@ def test_a_dense_row_leaves_the_factor_sparse():
     pencil = AugmentedPencil.from_matrices(sp.eye_array(n), np.ones((1, n)), [1e-3])
     v = np.random.default_rng(0).standard_normal(n + 1)
     assert_allclose(pencil.factor(0.0).solve(pencil.h_times(v)), v, atol=1e-6)
-    assert pencil._full().factor_nonzeros < 4 * n
+    assert pencil.factor_cost() < 2
 
 
 @pytest.mark.parametrize(

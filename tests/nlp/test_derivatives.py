@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import nlp
-from nlp._front._scan import colour_columns, scan_pattern, tidy_bounds
+from linalg._colouring import colour_columns
+from nlp._front._scan import scan_pattern, tidy_bounds
 from nlp._front.context import Context
 from nlp._front.differences import Differences, Scheme
 from nlp._front.inputs import Sides

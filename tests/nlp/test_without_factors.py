@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from saddle_matrices import laplacian
 
 import nlp
-from linalg._augmented import pencil
+from linalg._augmented import saddle
 from linalg._ldl import memory
 from nlp._status import Status
 
@@ -68,7 +68,7 @@ def leave_memory(monkeypatch):
     def leave(size):
         monkeypatch.setattr(memory, "available_memory", lambda: size)
         monkeypatch.setattr(memory, "_TRIFLING_BYTES", 0)
-        monkeypatch.setattr(pencil, "_ALWAYS_FITS", 0)
+        monkeypatch.setattr(saddle, "_ALWAYS_FITS", 0)
 
     return leave
 

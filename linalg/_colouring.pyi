@@ -1,0 +1,3 @@
+from linalg._types import Indices
+
+def colour_columns(rows: Indices, cols: Indices, height: int, width: int) -> Indices: ...

@@ -1,0 +1,2 @@
+INTERPRETED: bool
+MODULES: frozenset[str]

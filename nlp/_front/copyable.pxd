@@ -1,0 +1,4 @@
+# C types for copyable.py, which is compiled.
+
+cdef class Copyable:
+    pass
