@@ -61,17 +61,10 @@ def table_of_contents(kernels: list[Path], typed: list[Path]) -> str:
     return path.as_posix()
 
 
-def library() -> Extension:
-    packages = [Path(name) for name in ("linalg", "trsub", "nlp")]
-    kernels = sorted(path for package in packages for path in package.rglob("*.pyx"))
-    declared = (path.with_suffix(".py") for package in packages for path in package.rglob("*.pxd"))
-    typed = sorted(path for path in declared if path.exists())
-    # A module's entry point is named for its file alone.
-    entry_points = [f"PyInit_{source.stem}" for source in kernels + typed]
-    if repeated := {name for name in entry_points if entry_points.count(name) > 1}:
-        sys.exit(f"two compiled modules have the same file name: {repeated}")
+def translate(sources: list[Path], trust_annotations: bool) -> list[str]:
+    """Run Cython, and return the C files."""
     modules = cythonize(
-        [Extension(module_name(source), [source.as_posix()]) for source in kernels + typed],
+        [Extension(module_name(source), [source.as_posix()]) for source in sources],
         build_dir=str(GENERATED),
         nthreads=os.cpu_count() if sys.platform == "linux" else 0,
         compiler_directives={
@@ -81,12 +74,28 @@ def library() -> Extension:
             "wraparound": False,
             "cdivision": True,
             "cpow": True,
-            "annotation_typing": False,
+            "annotation_typing": trust_annotations,
         },
     )
+    return [module.sources[0] for module in modules]
+
+
+def library() -> Extension:
+    packages = [Path(name) for name in ("linalg", "trsub", "nlp")]
+    kernels = sorted(path for package in packages for path in package.rglob("*.pyx"))
+    declared = (path.with_suffix(".py") for package in packages for path in package.rglob("*.pxd"))
+    typed = sorted(path for path in declared if path.exists())
+    # A module's entry point is named for its file alone.
+    entry_points = [f"PyInit_{source.stem}" for source in kernels + typed]
+    if repeated := {name for name in entry_points if entry_points.count(name) > 1}:
+        sys.exit(f"two compiled modules have the same file name: {repeated}")
+    # Elsewhere, users' objects come in, and an annotation such as `dict` would refuse a subclass.
+    inner = [source for source in typed if source.parent.name == "_interior"]
+    outer = [source for source in kernels + typed if source not in inner]
+    translated = [*translate(outer, trust_annotations=False), *translate(inner, trust_annotations=True)]
     return Extension(
         "linalg._library",
-        [*(module.sources[0] for module in modules), table_of_contents(kernels, typed)],
+        [*translated, table_of_contents(kernels, typed)],
         include_dirs=[np.get_include(), *sorted({source.parent.as_posix() for source in kernels})],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION")],
         depends=[path.as_posix() for package in packages for path in package.rglob("*.h")],

@@ -8,11 +8,15 @@ cdef extern from "Python.h":
     void PyEval_RestoreThread(PyThreadState*)
 
 
+cdef inline bint has_type(cnp.ndarray array, int dtype) noexcept:
+    # `long` and `long long` have different numbers even where they are the same type.
+    return cnp.PyArray_TYPE(array) == dtype or cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(array), dtype)
+
+
 cdef inline void* buffer_of(object array, int dtype, Py_ssize_t size) except? NULL:
     if not (
         cnp.PyArray_Check(array)
-        # `long` and `long long` have different numbers even where they are the same type.
-        and cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(<cnp.ndarray>array), dtype)
+        and has_type(<cnp.ndarray>array, dtype)
         and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>array)
     ):
         raise TypeError("expected a contiguous array of float64 values or intp indices")

@@ -68,7 +68,7 @@ class Model:
     #: Jacobian, where differences have shown them. A quasi-Newton model may begin from these.
     first_bends: tuple[Vector, Vector] | None = None
     #: What a method has found out about the functions, by name, to use in later solves.
-    findings: dict[str, Any] = field(default_factory=dict)
+    findings: dict[str, Any] = field(init=False, default_factory=dict)
     #: The names that the user's modelling tool gave, for messages.
     variable_names: Sequence[str] | None = None
     constraint_names: Sequence[str] | None = None
@@ -115,7 +115,7 @@ class Outcome:
     iterations: int
     algorithm: str
     #: Calls by callback name, and the fields of `linalg.Counts` that apply.
-    counts: dict[str, int] = field(default_factory=dict)
+    counts: dict[str, int]
     #: An exception from a callback, or KeyboardInterrupt, for the front end to raise again.
     error: BaseException | None = None
     #: The gradients of the objective and of the Lagrangian at the point, if the method has them at hand.

@@ -68,6 +68,8 @@ class AugmentedPencil(SaddleFactors, Pencil):
     (-4.0, 1.5)
     """
 
+    #: The last preconditioner's inverse, from which the next may borrow.
+    _inverse: Solve | None = None
     if TYPE_CHECKING:
         held_factor: ReducedFactor | None
 
@@ -81,10 +83,7 @@ class AugmentedPencil(SaddleFactors, Pencil):
         factorizations: Factorizations | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        super().__init__(blocks, norm, factorizations, checkpoint)
-        self.preconditioner_kind = preconditioner
-        self.has_chosen_preconditioner = preconditioner != "auto"
-        self._inverse: Solve | None = None
+        SaddleFactors.__init__(self, blocks, norm, preconditioner, factorizations, checkpoint)
 
     @classmethod
     def from_matrices(
@@ -185,6 +184,97 @@ class AugmentedPencil(SaddleFactors, Pencil):
         return self.blocks.reduce(r, -1.0)
 
     # Solves
+
+    def refresh(self) -> None:
+        """Forget the factors and the preconditioner. Call it after any change to the blocks' values."""
+        SaddleFactors.refresh(self)
+
+    def extra_curvature(self, v: Vector) -> float:
+        """The curvature of a quasi-Newton term or a Hessian operator, which the blocks do not hold.
+
+        Parameters
+        ----------
+        v : ndarray
+            A vector of length `size`.
+
+        Returns
+        -------
+        float
+            That part of v'HM v.
+        """
+        return SaddleFactors.extra_curvature(self, v)
+
+    def check_memory(self) -> None:
+        """Set `is_too_large` unless a factor with H fits, beside one of B2 if that is as large."""
+        SaddleFactors.check_memory(self)
+
+    def count_fallbacks(self) -> None:
+        """Bring `counts.fallbacks` up to date. A solve can cause one too."""
+        SaddleFactors.count_fallbacks(self)
+
+    def newton_factor(self, delta: float) -> ReducedFactor | None:
+        """Factor HM with delta W added to H, where W holds the weights of the norm.
+
+        Tiny pivots may be raised, as a regularisation: see `inertia_is_certain`. Like those of `factor`,
+        it is valid until the next is made.
+
+        Parameters
+        ----------
+        delta : float
+            The inertia correction, at least 0.
+
+        Returns
+        -------
+        Factor or None
+            None if the matrix is not positive definite.
+
+        Raises
+        ------
+        NotImplementedError
+            Unless `can_factor`.
+        """
+        return SaddleFactors.newton_factor(self, delta)
+
+    def inertia_is_certain(self) -> bool:
+        """Tell whether raised pivots may have hidden negative curvature.
+
+        Returns
+        -------
+        bool
+            True if the last factor of HM would have been definite with no pivot raised.
+        """
+        return SaddleFactors.inertia_is_certain(self)
+
+    def metric_factor(self) -> ReducedFactor:
+        """Factor B2, whichever norm is in use. It gives least-squares steps and multipliers.
+
+        Returns
+        -------
+        Factor
+            Kept until `refresh`. If `iterates`, its solves are inexact.
+        """
+        return SaddleFactors.metric_factor(self)
+
+    def weighted_metric_factor(self, weights: Vector) -> ReducedFactor:
+        """Factor B2 with other weights. The result takes the storage of `metric_factor`.
+
+        Parameters
+        ----------
+        weights : ndarray
+            A positive weight for each primal variable, in place of W.
+
+        Returns
+        -------
+        Factor
+            Valid until the next factor of B2.
+        """
+        return SaddleFactors.weighted_metric_factor(self, weights)
+
+    def factor_cost(self) -> float:
+        return SaddleFactors.factor_cost(self)
+
+    def _factor(self, sigma: float) -> ReducedFactor | None:
+        return SaddleFactors._factor_at(self, sigma, 0.0, True)
 
     def m_solve(self, r: Vector) -> Vector:
         if self.diagonal_norm:

@@ -23,25 +23,26 @@ cdef class SaddleFactors:
     cdef public Blocks blocks
     cdef public ReducedFactor held_factor, _preconditioner
     cdef public Counts counts
-    cdef public object low_rank, h_operator, _checkpoint
+    cdef public object low_rank, h_operator, preconditioner_kind, _checkpoint
     cdef public Py_ssize_t size
     cdef public long spurious_inertias
     cdef public double newton_error, indefinite_up_to
     cdef public bint diagonal_norm, can_factor, is_too_large, iterates, corrects_solves
+    cdef public bint has_chosen_preconditioner
     cdef Factorizations _factorizations
     cdef ReducedFactor _metric
     cdef long _earlier_fallbacks
 
-    cpdef refresh(self)
-    cpdef double extra_curvature(self, v)
-    cpdef ReducedFactor newton_factor(self, double delta)
-    cpdef ReducedFactor metric_factor(self)
-    cpdef ReducedFactor weighted_metric_factor(self, weights)
-    cpdef check_memory(self)
-    cpdef count_fallbacks(self)
-    cpdef bint inertia_is_certain(self)
-    cpdef double factor_cost(self)
-    cpdef ReducedFactor _factor(self, double sigma, double delta=*, bint strict=*)
+    cdef refresh(self)
+    cdef double extra_curvature(self, v)
+    cdef ReducedFactor newton_factor(self, double delta)
+    cdef ReducedFactor metric_factor(self)
+    cdef ReducedFactor weighted_metric_factor(self, weights)
+    cdef check_memory(self)
+    cdef count_fallbacks(self)
+    cdef bint inertia_is_certain(self)
+    cdef double factor_cost(self)
+    cdef ReducedFactor _factor_at(self, double sigma, double delta, bint strict)
     cdef long troubles(self)
     cdef RegularizedLDL _full(self)
     cdef bint _has_right_inertia(self, RegularizedLDL ldl, values, bint stop_early, bint strict)

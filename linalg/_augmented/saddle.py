@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import inf as INFINITY
+from typing import Any
 
 from linalg._augmented.blocks import Blocks
 from linalg._augmented.factor import ReducedFactor
@@ -38,20 +39,31 @@ class Factorizations:
 
 
 class SaddleFactors:
-    """The compiled base of `AugmentedPencil`, which documents the attributes: all that a Newton step uses."""
+    """All that a Newton step uses of `AugmentedPencil`, where compiled code can call it directly.
+
+    That class documents the attributes and methods.
+    """
 
     def __init__(
-        self, blocks: Blocks, norm: str, factorizations: Factorizations | None, checkpoint: Checkpoint | None
+        self,
+        blocks: Blocks,
+        norm: str,
+        preconditioner: Any,
+        factorizations: Factorizations | None,
+        checkpoint: Checkpoint | None,
     ) -> None:
         if norm not in ("doubly-augmented", "diagonal"):
             raise ValueError(f"norm must be 'doubly-augmented' or 'diagonal', not {norm!r}")
-        self.blocks, self.size, self.counts = blocks, blocks.size, Counts()
+        self.blocks, self.counts = blocks, Counts()
+        self.size = self.blocks.size
         self.diagonal_norm = norm == "diagonal"
         self.can_factor, self.is_too_large = True, False
         self.spurious_inertias = 0
         #: Terms of the first block beyond those in `blocks`.
         self.low_rank: LowRank | None = None
         self.h_operator: Callable[[Vector], Vector] | None = None
+        self.preconditioner_kind = preconditioner
+        self.has_chosen_preconditioner = preconditioner != "auto"
         self.iterates = False
         self.corrects_solves = True
         self.newton_error = STRICT_ERROR
@@ -64,7 +76,6 @@ class SaddleFactors:
         self._preconditioner: ReducedFactor | None = None
 
     def refresh(self) -> None:
-        """Forget the factors and the preconditioner. Call it after any change to the blocks' values."""
         self.held_factor = self._metric = self._preconditioner = None
         self.indefinite_up_to = -INFINITY
 
@@ -74,18 +85,6 @@ class SaddleFactors:
         return None if self.h_operator is None else self.h_operator(v[: self.blocks.n])
 
     def extra_curvature(self, v: Vector) -> float:
-        """The curvature of a quasi-Newton term or a Hessian operator, which the blocks do not hold.
-
-        Parameters
-        ----------
-        v : ndarray
-            A vector of length `size`.
-
-        Returns
-        -------
-        float
-            That part of v'HM v.
-        """
         extra = self._extra_h_times(v)
         return 0.0 if extra is None else float(v[: extra.size] @ extra)
 
@@ -97,7 +96,6 @@ class SaddleFactors:
         return kept.full
 
     def check_memory(self) -> None:
-        """Set `is_too_large` unless a factor with H fits, beside one of B2 if that is as large."""
         order = self.blocks.n + self.blocks.m
         if self.is_too_large or order < _ALWAYS_FITS:
             return
@@ -111,7 +109,6 @@ class SaddleFactors:
             self.counts.refused_factors += 1
 
     def count_fallbacks(self) -> None:
-        """Bring `counts.fallbacks` up to date. A solve can cause one too."""
         self.counts.fallbacks = self._factorizations.fallbacks() - self._earlier_fallbacks
 
     def troubles(self) -> int:
@@ -129,7 +126,7 @@ class SaddleFactors:
             self.count_fallbacks()
         return inertia == (self.blocks.n, self.blocks.m, 0)
 
-    def _factor(self, sigma: float, delta: float = 0.0, strict: bool = True) -> ReducedFactor | None:
+    def _factor_at(self, sigma: float, delta: float, strict: bool) -> ReducedFactor | None:
         if not self.can_factor:
             raise NotImplementedError("the Hessian is given by products only, and cannot be factored")
         # At these shifts and below, HM + sigma M is not positive definite in the dual variables, whatever H.
@@ -155,26 +152,6 @@ class SaddleFactors:
         return factor
 
     def newton_factor(self, delta: float) -> ReducedFactor | None:
-        """Factor HM with delta W added to H, where W holds the weights of the norm.
-
-        Tiny pivots may be raised, as a regularisation: see `inertia_is_certain`. Like those of `factor`,
-        it is valid until the next is made.
-
-        Parameters
-        ----------
-        delta : float
-            The inertia correction, at least 0.
-
-        Returns
-        -------
-        Factor or None
-            None if the matrix is not positive definite.
-
-        Raises
-        ------
-        NotImplementedError
-            Unless `can_factor`.
-        """
         if delta == 0:
             if self.held_factor is not None and self.held_factor.sigma == 0:
                 return self.held_factor
@@ -182,7 +159,7 @@ class SaddleFactors:
                 return None
         self.held_factor = None
         self.counts.factors += 1
-        factor = self._factor(0.0, delta, False)
+        factor = self._factor_at(0.0, delta, False)
         if delta == 0:
             self.held_factor = factor
         if factor is None:
@@ -190,40 +167,14 @@ class SaddleFactors:
         return factor
 
     def inertia_is_certain(self) -> bool:
-        """Tell whether raised pivots may have hidden negative curvature.
-
-        Returns
-        -------
-        bool
-            True if the last factor of HM would have been definite with no pivot raised.
-        """
         return self._full().inertia_is_certain()
 
     def metric_factor(self) -> ReducedFactor:
-        """Factor B2, whichever norm is in use. It gives least-squares steps and multipliers.
-
-        Returns
-        -------
-        Factor
-            Kept until `refresh`. If `iterates`, its solves are inexact.
-        """
         if self._metric is None:
             self._metric = self.weighted_metric_factor(self.blocks.weights)
         return self._metric
 
     def weighted_metric_factor(self, weights: Vector) -> ReducedFactor:
-        """Factor B2 with other weights. The result takes the storage of `metric_factor`.
-
-        Parameters
-        ----------
-        weights : ndarray
-            A positive weight for each primal variable, in place of W.
-
-        Returns
-        -------
-        Factor
-            Valid until the next factor of B2.
-        """
         self._metric = None
         factor = ReducedFactor(self.blocks, 0.0, False, self.counts, "m_solves")
         factor.assemble(False, 0.0, weights)

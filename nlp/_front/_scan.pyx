@@ -2,14 +2,14 @@
 
 cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memcpy
 
-from linalg._buffers cimport buffer_of, data, empty, fill, reals
+from linalg._buffers cimport buffer_of, data, empty, empty_indices, fill, reals
 
 cnp.import_array()
 
 # A range this narrow, relatively, is all but rounding, and has no interior to move in.
 cdef double NARROW = 1e-13
-cdef int FRESH = cnp.NPY_ARRAY_CARRAY | cnp.NPY_ARRAY_ENSURECOPY | cnp.NPY_ARRAY_FORCECAST
 
 
 cpdef filled(Py_ssize_t size, double value):
@@ -19,21 +19,34 @@ cpdef filled(Py_ssize_t size, double value):
 
 
 cpdef float_copy(given):
-    """A copy of a one-dimensional float64 array. None for anything else, which needs NumPy's conversions."""
-    if not (is_flat_array(given) and cnp.PyArray_TYPE(given) == cnp.NPY_DOUBLE):
+    """A copy of a flat, contiguous float64 array. None for anything else, which needs NumPy's conversions."""
+    if not is_plain(given, cnp.NPY_DOUBLE):
         return None
-    return cnp.PyArray_FROM_OTF(given, cnp.NPY_DOUBLE, FRESH)
+    array = empty(len(given))
+    memcpy(data(array), data(given), len(given) * sizeof(double))
+    return array
 
 
 cpdef index_copy(given):
-    """Likewise of an array of signed integers, as intp."""
-    if not (is_flat_array(given) and cnp.PyArray_ISSIGNED(given)):
+    """Likewise of an int32 or intp array, as intp."""
+    cdef bint narrow = is_plain(given, cnp.NPY_INT32)
+    if not (narrow or is_plain(given, cnp.NPY_INTP)):
         return None
-    return cnp.PyArray_FROM_OTF(given, cnp.NPY_INTP, FRESH)
+    array = empty_indices(len(given))
+    cdef cnp.npy_intp* out = <cnp.npy_intp*>data(array)
+    cdef Py_ssize_t k
+    for k in range(len(given)):
+        out[k] = (<cnp.int32_t*>data(given))[k] if narrow else (<cnp.npy_intp*>data(given))[k]
+    return array
 
 
-cdef inline bint is_flat_array(given) noexcept:
-    return cnp.PyArray_CheckExact(given) and cnp.PyArray_NDIM(<cnp.ndarray>given) == 1
+cdef inline bint is_plain(given, int dtype) noexcept:
+    return (
+        cnp.PyArray_CheckExact(given)
+        and cnp.PyArray_NDIM(<cnp.ndarray>given) == 1
+        and cnp.PyArray_TYPE(<cnp.ndarray>given) == dtype
+        and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>given)
+    )
 
 
 cpdef tuple tidy_bounds(lower, upper, double least, double most):

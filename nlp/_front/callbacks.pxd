@@ -6,6 +6,7 @@ from nlp._model cimport Figures, Model
 
 from . cimport patterns
 from .context cimport Context
+from .inputs cimport Sides
 from .patterns cimport Pattern
 
 cdef object ndarray
@@ -22,6 +23,9 @@ cdef class Callbacks(Copyable):
     cdef public bint second_order, _hessian_waits
 
     cdef _call_intermediate(self, Figures p, count)
+
+    @cython.locals(model=Model)
+    cpdef Model model(self, options, x, algorithm)
     cdef _keep_call_order(self, Model model, options)
     cdef tuple _ask_structures(self)
     cdef _add_jacobian(self, Model model, options, x)

@@ -55,8 +55,8 @@ class Callbacks(Copyable):
         self.parameter_derivatives = getattr(owner, "parameter_derivatives", None)
         self.second_order = self._hessian is not None or self._hessian_vector is not None
 
-        context.variable_names = names_in(owner, "variable_names", n)
-        context.constraint_names = names_in(owner, "constraint_names", m)
+        self._context.variable_names = names_in(owner, "variable_names", n)
+        self._context.constraint_names = names_in(owner, "constraint_names", m)
 
         # A pattern that has to be worked out may not fit in memory, and a quasi-Newton solve needs none.
         self._hessian_waits = bool(getattr(owner, "_costly_hessianstructure", False))

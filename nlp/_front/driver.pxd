@@ -22,8 +22,11 @@ cdef class Driver(Copyable):
 
     @cython.locals(outcome=Outcome)
     cpdef solve(self, Start start, bint warm, observer)
+
     @cython.locals(outcome=Outcome, model=Model)
     cpdef Outcome _run(self, Start start, options, log, observer)
+
+    @cython.locals(model=Model)
     cpdef tuple _prepare(self, options, x)
     cdef Start _checked_start(self, Start start, bint warm, options)
     cdef _scale(self, Model model, options)

@@ -252,7 +252,7 @@ class Driver(Copyable):
         """The outcome of a solve that ended outside any method."""
         n, m = start.x.size, self.context.rows.lower.size
         point = Point(start.x, NAN, np.full(m, NAN), np.zeros(m), np.zeros(n), np.zeros(n))
-        outcome = Outcome(Status.EXCEPTION, str(error), point, 0, self._algorithm or "none")
+        outcome = Outcome(Status.EXCEPTION, str(error), point, 0, self._algorithm or "none", {})
         if isinstance(error, Stop):
             outcome.status, outcome.detail = error.status, error.detail
         elif isinstance(error, OptionError):

@@ -39,7 +39,7 @@ class Acceptance:
         self.for_feasibility = False
         #: The relative error of f beyond ROUNDING, and the iteration that last measured it. Until then
         #: f is taken to be a sum of n terms.
-        self._noise, self._probed_at = ROUNDING * (math.sqrt(state.form.n) - 1), -1
+        self._noise, self._probed_at = ROUNDING * (state.form.n**0.5 - 1), -1
 
     # Rounding errors
 

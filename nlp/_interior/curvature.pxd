@@ -1,5 +1,6 @@
 # C types for curvature.py, which is compiled. Every attribute of its classes must be listed here.
 from linalg._augmented.saddle cimport SaddleFactors
+from nlp._model cimport Model
 
 from .merit cimport Merit
 

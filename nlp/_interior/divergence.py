@@ -22,7 +22,7 @@ class Divergence:
     """Watches x and the objective. It may evaluate the functions, and moves nothing."""
 
     def __init__(self, state: State) -> None:
-        self.state, self._sense = state, math.copysign(1.0, state.model.obj_scaling)
+        self.state, self._sense = state, 1.0 if state.model.obj_scaling > 0 else -1.0
         self._farthest = state.options.diverging_iterates_tol
         self._size = self._first_x = self._next_try = 0.0
         #: Whether the last verdict saw the objective diverge with the rows holding. If not, x only strayed.

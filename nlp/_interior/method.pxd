@@ -40,7 +40,3 @@ cdef class _Turns:
     cdef Attempt run(self)
     cdef bint _turn(self, Attempt attempt, double patience, bint begins)
     cdef bint _is_final(self, Attempt attempt, bint later)
-
-
-@cython.locals(attempt=Attempt, first=Attempt)
-cdef dict _counts(list attempts)

@@ -88,7 +88,7 @@ class InteriorMethod:
         except Stop as stop:  # From the trial calls of a partitioned model, before any attempt has begun.
             n, m = self.model.n, self.model.m
             point = Point(start.x.copy(), NAN, np.full(m, NAN), np.zeros(m), *np.zeros((2, n)))
-            return Outcome(stop.status, stop.detail, point, 0, "interior")
+            return Outcome(stop.status, stop.detail, point, 0, "interior", {})
         status = chosen.status
         assert status is not None
         if status in _SOLVED:

@@ -6,6 +6,7 @@ from linalg._augmented.saddle cimport SaddleFactors
 
 from .barrier cimport Barrier
 from .merit cimport Merit
+from .state cimport State
 
 cdef double FIRST_SHIFT, MOST_SHIFT, SHORT_STEP
 cdef long MOST_CORRECTORS

@@ -12,5 +12,3 @@ cdef class InteriorProgress(Figures):
     cdef State _state
     cdef readonly str kind
     cdef readonly double radius
-
-    cdef _take(self, State state, Report report)

@@ -15,9 +15,6 @@ class InteriorProgress(Figures):
 
     def __init__(self, state: State, kind: str, report: Report) -> None:
         self._state, self.kind = state, kind + report.letters
-        self._take(state, report)
-
-    def _take(self, state: State, report: Report) -> None:
         self.alg_mod, self.iter_count = 1 if state.restoring else 0, state.iter_count
         self.obj_value, self.mu = state.merit.current.objective, state.merit.tau
         self.inf_pr, self.inf_du = state.inf_pr, state.inf_du

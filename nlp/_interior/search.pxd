@@ -12,6 +12,7 @@ from .newton cimport Newton
 from .region cimport Region
 from .report cimport Report
 from .state cimport State
+from .strategy cimport Strategy
 from .trial cimport Trial
 
 cdef double SLIGHT_SHIFT, REAL_SHIFT, NEARLY_FEASIBLE, TIMID, REACH, SHORTEST_DRIFT
@@ -36,7 +37,7 @@ cdef class Search:
     cdef bint _factored_step(self)
     cdef bint _nonconvex_step(self)
     cdef bint _newton_step(self, ReducedFactor factor, double shift)
-    cdef bint _follow(self, step, ReducedFactor factor, long backtracks)
+    cdef bint _follow(self, step, ReducedFactor factor, cython.py_int backtracks)
     cdef _note_drift(self, Line line, double length)
     cdef bint _overreaches(self, ReducedFactor factor)
     cdef bint _region_step_instead(self, Line shifted)

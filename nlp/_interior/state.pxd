@@ -1,7 +1,7 @@
 # C types for state.py, which is compiled. Every attribute of its classes must be listed here.
 cimport cython
 
-from linalg._augmented.saddle cimport SaddleFactors
+from linalg._augmented.saddle cimport Factorizations, SaddleFactors
 from nlp._model cimport Model
 
 from .curvature cimport Curvature

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from linalg._augmented import AugmentedPencil, Factorizations
+from linalg._augmented import AugmentedPencil
+from linalg._augmented.saddle import Factorizations
 from linalg._types import Checkpoint
 from nlp._interior.counted import CountedEngine
 from nlp._interior.curvature import Curvature

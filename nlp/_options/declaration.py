@@ -11,7 +11,7 @@ from nlp._options.lookup import DEFAULTS, Values
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass
 class Option:
     """The type is that of the default. A bool option also takes Ipopt's "yes" and "no"."""
 

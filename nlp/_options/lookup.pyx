@@ -1,6 +1,6 @@
 """Reads options from dicts. Python's search of the classes, new for each name, would slow a first solve."""
 
-from cpython.dict cimport PyDict_GetItem
+from cpython.dict cimport PyDict_GetItemWithError
 from cpython.object cimport PyObject, PyObject_GenericGetAttr
 
 
@@ -18,9 +18,9 @@ cdef class Values:
 
     def __getattribute__(self, name):
         cdef dict own = PyObject_GenericGetDict(self, NULL)
-        cdef PyObject* found = PyDict_GetItem(own, name)
+        cdef PyObject* found = PyDict_GetItemWithError(own, name)
         if found == NULL:
-            found = PyDict_GetItem(defaults, name)
+            found = PyDict_GetItemWithError(defaults, name)
         return PyObject_GenericGetAttr(self, name) if found == NULL else <object>found
 
     def __getstate__(self):

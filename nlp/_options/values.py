@@ -31,16 +31,16 @@ class OptionError(TypeError, ValueError):
 def checked(name: str, declaration: Option, value: Any) -> Any:
     """The value in the type of the option's default."""
     kind = type(declaration.default)
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    elif isinstance(value, (np.generic, np.ndarray)) and value.ndim == 0:
-        value = value.item()
+    if type(value) not in (int, float, str):
+        value = _plain(value)
     if kind is bool:
         switch = _SWITCH.get(str(value).lower())
         if switch is not None:
             return switch
     elif kind is str:
-        if isinstance(value, (str, os.PathLike)):
+        if isinstance(value, str):
+            return _word(name, declaration, value)
+        if isinstance(value, os.PathLike):
             return _word(name, declaration, os.fspath(value))
         if name == "preconditioner" and hasattr(value, "matvec"):
             return value
@@ -52,6 +52,12 @@ def checked(name: str, declaration: Option, value: Any) -> Any:
     ):
         return kind(value)
     raise OptionError(f"option {name} takes {allowed(declaration)}, not {value!r}")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return value.item() if isinstance(value, (np.generic, np.ndarray)) and value.ndim == 0 else value
 
 
 def parsed(name: str, declaration: Option, text: str) -> Any:

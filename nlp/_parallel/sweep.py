@@ -140,6 +140,6 @@ def _failed(failure: Failure) -> dict[str, Any]:
     """An info with the usual keys, for a solve that left no point."""
     x, g, mult_g, mult_x_L, mult_x_U = np.empty((5, 0))
     point = Point(x, math.nan, g, mult_g, mult_x_L, mult_x_U)
-    info = info_from(Outcome(Status.EXCEPTION, failure.message, point, 0, "none"))
+    info = info_from(Outcome(Status.EXCEPTION, failure.message, point, 0, "none", {}))
     info["error"] = failure.traceback
     return info

@@ -1,6 +1,7 @@
 """What keeps the interior method safe to change."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -35,7 +36,10 @@ def test_each_parameter_has_one_owner(name):
 
 
 def test_no_compiled_class_can_be_overridden_in_vain():
+    """Compiled code would not call a Python override of a C method."""
     for path in FOLDER.glob("*.pxd"):
         if path.with_suffix(".py").exists():
-            text = path.read_text(encoding="utf-8")
-            assert text.count("cdef class") == text.count("@cython.final\ncdef class"), path.name
+            for body in re.findall(
+                r"(?<!final\n)cdef class \w+.*:\n((?:    .*\n|\n)*)", path.read_text("utf-8")
+            ):
+                assert not re.search(r"cdef .*\(self", body), path.name
