@@ -50,10 +50,12 @@ def module_name(source: Path) -> str:
 
 
 def table_of_contents(kernels: list[Path], typed: list[Path]) -> str:
-    """Write the C file that tells the library which modules it holds."""
+    """Write the C file that tells the library which modules it holds, and which can also run as Python."""
+    code = "".join(kernel.read_text(encoding="utf-8") for kernel in kernels)
+    optional = [source for source in typed if f"from {module_name(source)} cimport" not in code]
     text = "".join(
         f'const char *allshift_{kind} = "{" ".join(map(module_name, sources))}";\n'
-        for kind, sources in (("kernels", kernels), ("typed", typed))
+        for kind, sources in (("modules", kernels + typed), ("optional", optional))
     )
     path = GENERATED / "contents.c"
     if not path.exists() or path.read_text() != text:

@@ -10,14 +10,16 @@ from importlib.machinery import ExtensionFileLoader, ModuleSpec
 
 
 cdef extern from *:
-    """extern const char *allshift_kernels, *allshift_typed;"""
-    # The modules' names, separated by spaces. setup.py writes them.
-    const char* allshift_kernels
-    const char* allshift_typed
+    """extern const char *allshift_modules, *allshift_optional;"""
+    # Names separated by spaces, which setup.py writes. No kernel depends on the C types of an optional one.
+    const char* allshift_modules
+    const char* allshift_optional
 
 
 INTERPRETED = os.environ.get("ALLSHIFT_INTERPRETED") == "1"
-MODULES = frozenset((allshift_kernels + (b"" if INTERPRETED else b" " + allshift_typed)).decode().split())
+MODULES = frozenset(allshift_modules.decode().split())
+if INTERPRETED:
+    MODULES -= frozenset(allshift_optional.decode().split())
 
 
 class Finder:

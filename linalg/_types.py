@@ -11,3 +11,5 @@ Indices = NDArray[np.intp]
 
 #: Called now and then from inside long loops. It raises to abandon the work, as at a time limit.
 Checkpoint = Callable[[], None]
+#: An int whose C type a .pxd gives. Cython would take the plain annotation for a Python object.
+Count = int

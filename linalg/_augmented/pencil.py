@@ -134,7 +134,7 @@ class AugmentedPencil(SaddleFactors, Pencil):
 
     def _add_extra_h(self, product: Vector, v: Vector) -> Vector:
         self.counts.h_products += 1
-        if (extra := self._extra_h_times(v)) is not None:
+        if (extra := SaddleFactors._extra_h_times(self, v)) is not None:
             product[: extra.size] += extra
         return product
 
@@ -159,7 +159,7 @@ class AugmentedPencil(SaddleFactors, Pencil):
     def h_inner(self, u: Vector, v: Vector) -> float:
         self.counts.h_products += 1
         value = self.blocks.inner(u, v, True)
-        extra = self._extra_h_times(v)
+        extra = SaddleFactors._extra_h_times(self, v)
         return value if extra is None else value + float(u[: extra.size] @ extra)
 
     def _b1(self) -> Vector:

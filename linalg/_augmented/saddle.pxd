@@ -43,6 +43,7 @@ cdef class SaddleFactors:
     cdef bint inertia_is_certain(self)
     cdef double factor_cost(self)
     cdef ReducedFactor _factor_at(self, double sigma, double delta, bint strict)
+    cdef _extra_h_times(self, v)
     cdef long troubles(self)
     cdef RegularizedLDL _full(self)
     cdef bint _has_right_inertia(self, RegularizedLDL ldl, values, bint stop_early, bint strict)

@@ -121,10 +121,10 @@ class SaddleFactors:
         ldl.bearable_error = (
             STRICT_ERROR if self.corrects_solves else _ENGINE_ERROR if strict else self.newton_error
         )
-        inertia = ldl.factor(values, stop_early)
+        ldl.factor(values, stop_early)
         if ldl.fallbacks:
             self.count_fallbacks()
-        return inertia == (self.blocks.n, self.blocks.m, 0)
+        return ldl.has_inertia(self.blocks.n, self.blocks.m)
 
     def _factor_at(self, sigma: float, delta: float, strict: bool) -> ReducedFactor | None:
         if not self.can_factor:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from threading import RLock
 from typing import Any, Self
 
 import numpy as np
@@ -61,6 +62,7 @@ class LDL:
         checkpoint: Checkpoint | None = None,
     ) -> None:
         self._inner = RegularizedLDL(n, rows, cols, negative, checkpoint)
+        self._lock = RLock()
         self._inner.pivoting_error = STRICT_ERROR
 
     @property
@@ -147,7 +149,7 @@ class LDL:
     def twin(self) -> Self:
         """Another factor that shares this one's analysis and has its own numbers."""
         other = type(self).__new__(type(self))
-        other._inner = self._inner.twin()
+        other._inner, other._lock = self._inner.twin(), RLock()
         return other
 
     def factor(self, values: ArrayLike, stop_early: bool = False) -> Inertia:
@@ -171,7 +173,8 @@ class LDL:
         ValueError
             If the number of values is wrong.
         """
-        return Inertia(*self._inner.factor(values, stop_early))
+        with self._lock:
+            return Inertia(*self._inner.factor(values, stop_early))
 
     def solve(self, b: ArrayLike, refine: bool = True) -> Vector:
         """Solve a linear system with the matrix last factored.
@@ -196,4 +199,5 @@ class LDL:
         ValueError
             If b has the wrong shape.
         """
-        return self._inner.solve(b, refine)
+        with self._lock:
+            return self._inner.solve(b, refine)

@@ -19,13 +19,17 @@ cdef class RegularizedLDL:
     cdef public long fallbacks
     cdef public double bearable_error, pivoting_error
     cdef list _kernels
-    cdef object _lock
+    cdef bint _busy
 
     @cython.locals(other=RegularizedLDL)
     cpdef RegularizedLDL twin(self)
     cpdef tuple factor(self, values, bint stop_early)
     cpdef bint inertia_is_certain(self)
     cdef _start(self, analysis, checkpoint, double pivoting_error)
+    cdef bint has_inertia(self, long positive, long negative)
+    cdef _occupy(self)
     cdef bint _is_accurate(self, double error)
     cdef tuple _settled(self, long positive, long negative, long zero)
+
+    @cython.locals(positive=long, negative=long, zero=long, kernel=Kernel)
     cdef tuple _factor_from(self, long level, bint stop_early)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from _thread import RLock
 from math import inf as INFINITY
 
 from numpy.typing import ArrayLike
@@ -44,7 +43,7 @@ class RegularizedLDL:
         self.inertia: tuple[int, int, int] | None = None
         self.level = 0
         self._kernels = [analysis.kernel(analysis.methods[0], self.matrix)]
-        self._lock = RLock()
+        self._busy = False
 
     def twin(self) -> RegularizedLDL:
         other = RegularizedLDL.__new__(RegularizedLDL)
@@ -52,14 +51,18 @@ class RegularizedLDL:
         return other
 
     def factor(self, values: ArrayLike, stop_early: bool) -> tuple[int, int, int]:
-        with self._lock:
+        self._occupy()
+        try:
             if self.matrix.load(values):
                 return self._factor_from(0, stop_early)
             self.held, self.level, self.inertia = None, 0, (0, 0, self.matrix.pattern.n)
             return self.inertia
+        finally:
+            self._busy = False
 
     def solve(self, b: ArrayLike, refine: bool = True) -> Vector:
-        with self._lock:
+        self._occupy()
+        try:
             while self.held is not None:
                 x = self.held.solve(b, TARGET_ERROR if refine else INFINITY)
                 if self._is_accurate(self.held.error) or not self._can_improve():
@@ -70,23 +73,41 @@ class RegularizedLDL:
                 if self.held is None:
                     self.held, self.level, self.inertia = before
                     return x
+        finally:
+            self._busy = False
         raise RuntimeError(
             "there is no factor to solve with: factor() was not called, was stopped early, "
             "or met values that are not finite"
         )
 
+    def has_inertia(self, positive: int, negative: int) -> bool:
+        """Of the last factor."""
+        return self.inertia is not None and self.inertia[0] == positive and self.inertia[1] == negative
+
     def inertia_is_certain(self) -> bool:
         """Whether the factor that is held has the inertia of the matrix as given."""
-        with self._lock:
+        self._occupy()
+        try:
             return self.held is not None and not self.held.inertia_is_in_doubt()
+        finally:
+            self._busy = False
 
     def repeat_with_pivoting(self) -> tuple[int, int, int] | None:
         """Factor the last matrix again, if that was done without pivoting."""
-        with self._lock:
-            if self.level > 0 or len(self.analysis.methods) == 1:
-                return self.inertia
+        if self.level > 0 or len(self.analysis.methods) == 1:
+            return self.inertia
+        self._occupy()
+        try:
             self.fallbacks += 1
             return self._factor_from(1, False)
+        finally:
+            self._busy = False
+
+    def _occupy(self) -> None:
+        """The kernels release the GIL, and a second caller would overwrite their storage."""
+        if self._busy:
+            raise RuntimeError("this factorisation is in use, by another thread or by its own checkpoint")
+        self._busy = True
 
     def _is_accurate(self, error: float) -> bool:
         return error <= (self.pivoting_error if self.level else self.bearable_error)
@@ -104,15 +125,17 @@ class RegularizedLDL:
                 self._kernels.append(self.analysis.kernel(methods[level], self.matrix))
             kernel, self.level = self._kernels[level], level
             counts = kernel.factor(stop_early, self.checkpoint)
-            if self.strict and counts is not None and sum(counts) == n and kernel.inertia_is_in_doubt():
-                counts = None
+            if counts is not None:
+                positive, negative, zero = counts
+                if self.strict and positive + negative + zero == n and kernel.inertia_is_in_doubt():
+                    counts = None
             if counts is not None:
                 inertia = counts
-                if not counts[2] and counts[0] <= n - self.matrix.pattern.negative:
+                if not zero and positive <= n - self.matrix.pattern.negative:
                     break
-                inertia = self._settled(counts[0], counts[1], counts[2])
+                positive, negative, zero = inertia = self._settled(positive, negative, zero)
                 # Where growth is not checked, it may be the cause of a zero pivot or an impossible sign.
-                suspect = inertia != counts or (self.strict and inertia[2])
+                suspect = inertia != counts or (self.strict and zero)
                 if not (suspect and methods[level] in _UNCHECKED_GROWTH):
                     break
             elif level + 1 == len(methods):
@@ -120,7 +143,7 @@ class RegularizedLDL:
                 return self.inertia
             level += 1
             self.fallbacks += 1
-        self.held, self.inertia = kernel if inertia[0] + inertia[1] + inertia[2] == n else None, inertia
+        self.held, self.inertia = kernel if positive + negative + zero == n else None, inertia
         return inertia
 
     def _settled(self, positive: int, negative: int, zero: int) -> tuple[int, int, int]:

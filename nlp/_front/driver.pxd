@@ -31,3 +31,6 @@ cdef class Driver(Copyable):
     cdef Start _checked_start(self, Start start, bint warm, options)
     cdef _scale(self, Model model, options)
     cdef _announce(self, options, log)
+
+    @cython.locals(count=long)
+    cdef _report(self, progress, long own_count)

@@ -239,7 +239,10 @@ class Driver(Copyable):
                 remark(log, f"Note: {notice}")
 
     def _monitor(self, progress: Progress) -> None:
-        count = progress.iter_count + self._earlier
+        self._report(progress, progress.iter_count)
+
+    def _report(self, progress: Progress, own_count: int) -> None:
+        count = own_count + self._earlier
         # A resumed solve begins with an iteration that has been reported already.
         if count > self._reported:
             self._reported = count

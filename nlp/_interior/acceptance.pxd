@@ -7,7 +7,7 @@ from .line cimport Candidate
 from .merit cimport Merit
 from .state cimport State
 
-cdef double LEAST_RATIO, MOST_NONLINEARITY, MOST_NOISE
+cdef double ROUNDING, LEAST_RATIO, MOST_NONLINEARITY, MOST_NOISE
 
 
 @cython.final

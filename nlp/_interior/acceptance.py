@@ -8,14 +8,12 @@ region, and a Newton step is tried against the limit of all such tests, a filter
 
 from __future__ import annotations
 
-import math
-
 from nlp._interior.filter import Filter
 from nlp._interior.form import Iterate
 from nlp._interior.line import Candidate
+from nlp._interior.noise import ROUNDING
 from nlp._interior.state import State
 
-ROUNDING = 10 * math.ulp(1.0)
 #: The share of the predicted decrease that is required: of a Newton step, and of a trust-region step.
 ARMIJO, LEAST_RATIO = 1e-4, 1e-2
 #: |r| may grow only to this share of | |J| |dx| |. Beyond that the second-order terms of the constraints

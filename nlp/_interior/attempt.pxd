@@ -4,6 +4,7 @@ cimport cython
 from .divergence cimport Divergence
 from .progress cimport InteriorProgress
 from .report cimport Report
+from .rules cimport Rules
 from .state cimport State
 from .termination cimport Termination
 
@@ -13,7 +14,7 @@ cdef class Attempt:
     cdef readonly State state
     cdef readonly Termination termination
     cdef readonly Divergence divergence
-    cdef readonly object rules
+    cdef readonly Rules rules
     cdef public object status, detail
 
     cpdef iterate(self, str kind, double patience, monitor, checkpoint)

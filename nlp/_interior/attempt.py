@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Protocol
-
 from linalg._types import Checkpoint
 from nlp._interior.divergence import Divergence
 from nlp._interior.progress import InteriorProgress
 from nlp._interior.report import Report
+from nlp._interior.rules import Rules
 from nlp._interior.state import State
 from nlp._interior.termination import Termination
-from nlp._model import Monitor, Point, Start
+from nlp._model import Monitor, Point
 from nlp._status import Status
 
 #: After these the point is the last one, which the status describes. After any other it is the best.
@@ -20,31 +19,6 @@ _ENDS_AT_LAST_POINT = frozenset(Status) - {
     Status.WALL_TIME_LIMIT,
     Status.STEP_FAILED,
 }
-
-
-class Rules(Protocol):
-    """What a preset decides."""
-
-    def begin(self, start: Start) -> None:
-        """Set the first point and parameters."""
-
-    def update_parameters(self) -> str:
-        """Class the iterate as O, M or F, act on it, and return that letter. Raises `Stop` if infeasible."""
-
-    def step(self) -> Report:
-        """Move to a better point and evaluate its derivatives. Raises `Stop` if none can be found."""
-
-    def idle(self) -> int:
-        """The iterations since there was progress."""
-
-    def settle(self) -> None:
-        """At a first-order point, take the parameters to their limits."""
-
-    def at_saddle(self) -> bool:
-        """Whether a settled point has negative curvature along its active constraints."""
-
-    def leave_saddle(self) -> Report | None:
-        """Step along that curvature. None if no step gives a decrease that rounding does not hide."""
 
 
 class Attempt:
@@ -62,7 +36,7 @@ class Attempt:
     ) -> Status | None:
         """None if suspended, after `patience` iterations without progress. `kind` marks the first point."""
         state, termination, rules, report = self.state, self.termination, self.rules, Report()
-        max_iter = state.options.max_iter
+        max_iter: float = state.options.max_iter
         while True:
             state.measure()
             termination.remember()

@@ -23,6 +23,8 @@ cdef class Barrier:
 
     cpdef str update(self, Report last, bint stalled)
     cpdef follow_predictor(self, double reached, bint convex)
+
+    @cython.locals(error=double)
     cdef bint _made_progress(self, double least)
     cdef bint _lower(self, double least, bint stalled)
     cpdef begin_at(self, double tau)

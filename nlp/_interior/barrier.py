@@ -112,7 +112,10 @@ class Barrier:
 
     def _made_progress(self, least: float) -> bool:
         state, errors = self.state, self._errors
-        if self.adaptive and (not errors or state.error <= 0.9999 * max(errors)):
+        largest: float = 0.0
+        for error in errors:
+            largest = max(largest, error)
+        if self.adaptive and (not errors or state.error <= 0.9999 * largest):
             errors.append(state.error)
             if len(errors) > MEMORY:
                 del errors[0]

@@ -1,6 +1,4 @@
 # C types for default.py, which is compiled. Every attribute of its classes must be listed here.
-cimport cython
-
 from nlp._model cimport Start
 
 from . cimport scaling, starting, wide_start
@@ -8,6 +6,7 @@ from .barrier cimport Barrier
 from .merit cimport Merit
 from .penalty cimport Penalty
 from .report cimport Report
+from .rules cimport Rules
 from .search cimport Search
 from .state cimport State
 from .strategy cimport Strategy
@@ -17,8 +16,7 @@ from .watchdog cimport Watchdog
 cdef double LARGE_MULTIPLIER, SETTLED_STEP, SETTLED_GAP, SCATTERED_PUSH, SCATTERED_ENOUGH
 
 
-@cython.final
-cdef class DefaultRules:
+cdef class DefaultRules(Rules):
     cdef State state
     cdef Merit merit
     cdef Termination termination
@@ -37,3 +35,8 @@ cdef class DefaultRules:
     cdef _refit_multipliers(self)
     cdef _look_for_solution(self)
     cpdef begin(self, Start start)
+    cpdef str update_parameters(self)
+    cpdef Report step(self)
+    cpdef long idle(self)
+    cpdef settle(self)
+    cpdef bint at_saddle(self)

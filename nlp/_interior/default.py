@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from linalg._types import Count
 from nlp._interior import probe, scaling, starting, wide_start
 from nlp._interior.barrier import Barrier
 from nlp._interior.multipliers import try_fitted_multipliers
 from nlp._interior.penalty import LARGE_MULTIPLIER, Penalty
 from nlp._interior.report import Report
 from nlp._interior.restoration import Restoration
+from nlp._interior.rules import Rules
 from nlp._interior.search import Search
 from nlp._interior.state import State
 from nlp._interior.strategy import Strategy
@@ -23,7 +25,7 @@ SETTLED_STEP, SETTLED_GAP = 1e-4, 1e-6
 SCATTERED_PUSH, SCATTERED_ENOUGH = 0.1, 1e-3
 
 
-class DefaultRules:
+class DefaultRules(Rules):
     """Decides when each part acts. The parameters belong to `Barrier` and `Penalty`."""
 
     def __init__(self, state: State, termination: Termination, strategy: Strategy) -> None:
@@ -97,7 +99,7 @@ class DefaultRules:
                 return size * options.mu_init
         return options.mu_init
 
-    def idle(self) -> int:
+    def idle(self) -> Count:
         return self.watchdog.idle
 
     def update_parameters(self) -> str:
@@ -151,7 +153,7 @@ class DefaultRules:
         state, gap = self.state, self.merit.gap_error
         at_root, self._at_root = self._at_root, False
         hopeless = self.watchdog.stuck() or (at_root and self.termination.acceptable())
-        report = None if hopeless else self._try_step()
+        report: Report | None = None if hopeless else self._try_step()
         while report is None:
             self._recover()
             self._update(Report())

@@ -45,6 +45,9 @@ class Filter:
     def admits(self, point: Iterate, rounding: float, r_rounding: float) -> bool:
         """The last two arguments are the errors to expect in phi and |r|."""
         merit, scale = self.state.merit, self.state.form.obj_scale
+        old: float
+        objective: float
+        logs: float
         for old, objective, logs in self._entries:
             if point.violation > (1 - 1e-5) * old + r_rounding and (
                 scale * (point.objective - objective) + merit.tau * (point.log_barrier - logs)

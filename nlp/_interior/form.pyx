@@ -14,8 +14,9 @@ from libc.string cimport memcmp, memcpy
 
 from linalg._augmented.blocks cimport Blocks
 from linalg._buffers cimport data, empty, empty_indices, fill, reals, zeros
+from nlp._model cimport Model, Point
 
-from nlp._model import CyIpoptEvaluationError, Point, checked_values
+from nlp._model import CyIpoptEvaluationError, checked_values
 from nlp._status import Status, Stop
 
 cnp.import_array()
@@ -84,7 +85,7 @@ cdef inline Py_ssize_t sides(double low, double high) noexcept:
 
 @cython.final
 cdef class StandardForm:
-    def __init__(self, model, h_rows, h_cols):
+    def __init__(self, Model model not None, h_rows, h_cols):
         cdef Py_ssize_t i, n = model.n, m = model.m, slacks = 0, bounds = 0
         self.model, self.n, self.m = model, n, m
         self.objective_of, self.constraints_of = model.objective, model.constraints

@@ -29,7 +29,7 @@ class Newton:
         This is Algorithm IC of Waechter and Biegler 2006, but the shift falls faster while it succeeds.
         """
         last, first = self.shift, True
-        shift = max(last / self._fall, 1e-20) if last else SLIGHT_SHIFT
+        shift: float = max(last / self._fall, 1e-20) if last else SLIGHT_SHIFT
         while shift < MOST_SHIFT:
             factor = self.pencil.newton_factor(shift)
             if factor is not None:
@@ -54,7 +54,8 @@ class Newton:
         self.barrier.follow_predictor(merit.gap_after(predictor, primal, dual), convex)
         # The second-order term da dw is scaled by the step lengths: a blocked predictor overstates it.
         step = factor.solve_reduced(merit.newton_rhs(merit.tau, predictor, (primal * dual) ** 0.5))
-        return step if min(merit.longest_steps(step, 1.0)) >= min(primal, dual) else None
+        new_primal, new_dual = merit.longest_steps(step, 1.0)
+        return step if min(new_primal, new_dual) >= min(primal, dual) else None
 
     def centred(self, factor: ReducedFactor, step: Vector) -> Vector:
         """The step with Gondzio's (1996) correctors, or the same object if none lengthens it.

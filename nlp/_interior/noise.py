@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 from nlp._interior.state import State
+
+#: The relative error that is allowed for rounding.
+ROUNDING = 10 * math.ulp(1.0)
 
 
 def gradient_noise(state: State, acceptable_tol: float) -> float:

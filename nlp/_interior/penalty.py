@@ -63,7 +63,8 @@ class Penalty:
             self._ceiling = min(RECOVERY * self._ceiling, MOST_PENALTY)
             if troubles > self._troubles and not self._lags(FACTOR * last.left, last.violation):
                 self._muP = min(FACTOR * self._muP, self._ceiling)
-        self.runaway |= last.inconsistent and last.violation > SLIGHT_VIOLATION
+        if last.inconsistent and last.violation > SLIGHT_VIOLATION:
+            self.runaway = True
         merit.muP, self._troubles = self._muP, troubles
         merit.refresh_row_estimates()
         self.limit_multipliers(merit.y_estimate)
@@ -84,8 +85,10 @@ class Penalty:
 
     def limit_multipliers(self, values: Vector) -> None:
         """The safeguard of (5.31) in Guldemond 2023, on y or yE, for when they have run away."""
+        if not self.runaway:
+            return
         limit = LARGE_MULTIPLIER * max(1.0, self.state.form.largest_gradient)
-        if self.runaway and self.merit.largest_y > limit:
+        if self.merit.largest_y > limit:
             values.clip(-limit, limit, out=values)
 
     def settle(self) -> None:

@@ -20,6 +20,7 @@ from nlp._interior import rejection, scaling, starting
 from nlp._interior.form import Iterate
 from nlp._interior.infeasibility import infeasible, is_stationary
 from nlp._interior.report import Report
+from nlp._interior.rules import Rules
 from nlp._interior.state import State
 from nlp._interior.termination import Termination
 from nlp._model import Start
@@ -82,7 +83,7 @@ def _longest_step(change: Vector, room: Vector) -> float:
     return float((room[blocked] / -change[blocked]).min(initial=1.0))
 
 
-class PublishedRules:
+class PublishedRules(Rules):
     """The thesis's rules. Under this preset they alone set the parameters."""
 
     def __init__(self, state: State, termination: Termination) -> None:

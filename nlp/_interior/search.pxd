@@ -37,7 +37,7 @@ cdef class Search:
     cdef bint _factored_step(self)
     cdef bint _nonconvex_step(self)
     cdef bint _newton_step(self, ReducedFactor factor, double shift)
-    cdef bint _follow(self, step, ReducedFactor factor, cython.py_int backtracks)
+    cdef bint _follow(self, step, ReducedFactor factor, long backtracks)
     cdef _note_drift(self, Line line, double length)
     cdef bint _overreaches(self, ReducedFactor factor)
     cdef bint _region_step_instead(self, Line shifted)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from linalg._augmented.factor import ReducedFactor
-from linalg._types import Vector
+from linalg._types import Count, Vector
 from nlp._interior.barrier import Barrier
 from nlp._interior.line import Line
 from nlp._interior.newton import SLIGHT_SHIFT, Newton
@@ -123,7 +123,7 @@ class Search:
         self.region.limit(max(self._report.alpha * self.merit.length(plain), 1e-3 * self.region.radius))
         return False
 
-    def _follow(self, step: Vector, factor: ReducedFactor | None, backtracks: int) -> bool:
+    def _follow(self, step: Vector, factor: ReducedFactor | None, backtracks: Count) -> bool:
         report = self._report
         line = self.trial.follow(step, factor, self.tests.newton, backtracks, report)
         if line is None:

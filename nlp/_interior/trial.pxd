@@ -24,7 +24,8 @@ cdef class Trial:
     cdef readonly SaddleFactors pencil
     cdef readonly bint has_rows
 
-    cpdef Line follow(self, step, ReducedFactor factor, test, cython.py_int backtracks, Report report)
+    @cython.locals(attempt=long)
+    cpdef Line follow(self, step, ReducedFactor factor, test, long backtracks, Report report)
     cdef _describe(self, Line line, Report report)
     cdef double _fraction(self)
     cdef bint _take(self, Candidate candidate, double alpha, double dual_alpha)

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from linalg._augmented.factor import ReducedFactor
-from linalg._types import Vector
-from nlp._interior.acceptance import ROUNDING, Acceptance
+from linalg._types import Count, Vector
+from nlp._interior.acceptance import Acceptance
 from nlp._interior.form import Iterate
 from nlp._interior.line import Candidate, Line
+from nlp._interior.noise import ROUNDING
 from nlp._interior.penalty import SAFE_PENALTY, SLIGHT_VIOLATION
 from nlp._interior.report import Report
 from nlp._interior.state import State
@@ -32,7 +33,7 @@ class Trial:
         self.has_rows = state.form.m > 0
 
     def follow(
-        self, step: Vector, factor: ReducedFactor | None, test: Test, backtracks: int, report: Report
+        self, step: Vector, factor: ReducedFactor | None, test: Test, backtracks: Count, report: Report
     ) -> Line | None:
         """Move along the step if some length passes the test and has finite derivatives.
 

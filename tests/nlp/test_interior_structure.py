@@ -35,11 +35,15 @@ def test_each_parameter_has_one_owner(name):
     assert writers(name) == {OWNERS[name]}
 
 
-def test_no_compiled_class_can_be_overridden_in_vain():
-    """Compiled code would not call a Python override of a C method."""
-    for path in FOLDER.glob("*.pxd"):
-        if path.with_suffix(".py").exists():
-            for body in re.findall(
-                r"(?<!final\n)cdef class \w+.*:\n((?:    .*\n|\n)*)", path.read_text("utf-8")
-            ):
-                assert not re.search(r"cdef .*\(self", body), path.name
+def test_no_c_method_is_overridden_in_vain():
+    """Compiled code would not call a Python subclass's override of one."""
+    c_methods = {}
+    for path in FOLDER.parent.rglob("*.pxd"):
+        for name, body in re.findall(r"cdef class (\w+).*:\n((?:    .*\n|\n)*)", path.read_text("utf-8")):
+            c_methods[name] = set(re.findall(r"cdef .*?(\w+)\(self", body))
+    assert "_scale" in c_methods["Driver"]
+    for path in FOLDER.parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            for base in node.bases if isinstance(node, ast.ClassDef) else ():
+                defined = {member.name for member in node.body if isinstance(member, ast.FunctionDef)}
+                assert not defined & c_methods.get(ast.unparse(base), set()), path.name
