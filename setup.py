@@ -1,4 +1,4 @@
-"""Builds the Cython kernels and the typed Python modules into one library, `linalg._library`.
+"""Builds the Cython kernels, and the Python modules that have a .pxd of C types beside them.
 
 ALLSHIFT_CHECKED=1 turns bounds checks and AddressSanitizer on.
 """
@@ -16,6 +16,8 @@ from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("ALLSHIFT_CHECKED") == "1"
 GENERATED = Path("build/checked" if CHECKED else "build/cython")
+#: What is in these folders goes into one library with `linalg/_library.pyx`. Other kernels stand alone.
+SHARED_FOLDERS = {"_augmented", "_ldl", "_front", "_interior", "_options"}
 
 if CHECKED:
     FLAGS = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"]
@@ -42,20 +44,28 @@ class ParallelBuild(build_ext):
                 return [first, *pool.map(compile_one, sources[1:])]
 
         self.compiler.compile = compile_all
-        super().build_extension(ext)
+        try:
+            super().build_extension(ext)
+        finally:
+            self.compiler.compile = compile_some
+
+
+def find(pattern: str) -> list[Path]:
+    return sorted(path for package in ("linalg", "trsub", "nlp") for path in Path(package).rglob(pattern))
 
 
 def module_name(source: Path) -> str:
     return ".".join(source.with_suffix("").parts)
 
 
-def table_of_contents(kernels: list[Path], typed: list[Path]) -> str:
+def table_of_contents(shared: list[Path]) -> str:
     """Write the C file that tells the library which modules it holds, and which can also run as Python."""
-    code = "".join(kernel.read_text(encoding="utf-8") for kernel in kernels)
+    code = "".join(kernel.read_text(encoding="utf-8") for kernel in find("*.pyx"))
+    typed = [source for source in shared if source.suffix == ".py"]
     optional = [source for source in typed if f"from {module_name(source)} cimport" not in code]
     text = "".join(
         f'const char *allshift_{kind} = "{" ".join(map(module_name, sources))}";\n'
-        for kind, sources in (("modules", kernels + typed), ("optional", optional))
+        for kind, sources in (("modules", shared), ("optional", optional))
     )
     path = GENERATED / "contents.c"
     if not path.exists() or path.read_text() != text:
@@ -63,8 +73,8 @@ def table_of_contents(kernels: list[Path], typed: list[Path]) -> str:
     return path.as_posix()
 
 
-def translate(sources: list[Path], trust_annotations: bool) -> list[str]:
-    """Run Cython, and return the C files."""
+def translate(sources: list[Path], trust_annotations: bool) -> dict[str, str]:
+    """Run Cython, and return each module's C file."""
     modules = cythonize(
         [Extension(module_name(source), [source.as_posix()]) for source in sources],
         build_dir=str(GENERATED),
@@ -79,33 +89,40 @@ def translate(sources: list[Path], trust_annotations: bool) -> list[str]:
             "annotation_typing": trust_annotations,
         },
     )
-    return [module.sources[0] for module in modules]
+    return {module.name: module.sources[0] for module in modules}
 
 
-def library() -> Extension:
-    packages = [Path(name) for name in ("linalg", "trsub", "nlp")]
-    kernels = sorted(path for package in packages for path in package.rglob("*.pyx"))
-    declared = (path.with_suffix(".py") for package in packages for path in package.rglob("*.pxd"))
-    typed = sorted(path for path in declared if path.exists())
+def extension(name: str, c_files: list[str], **settings: Any) -> Extension:
+    return Extension(
+        name,
+        c_files,
+        include_dirs=[np.get_include(), *sorted({header.parent.as_posix() for header in find("*.h")})],
+        depends=[header.as_posix() for header in find("*.h")],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION")],
+        extra_compile_args=FLAGS,
+        extra_link_args=["-fsanitize=address"] if CHECKED else [],
+        **settings,
+    )
+
+
+def extensions() -> list[Extension]:
+    kernels = find("*.pyx")
+    typed = [path for pxd in find("*.pxd") if (path := pxd.with_suffix(".py")).exists()]
+    shared = [path for path in kernels if path.parent.name in SHARED_FOLDERS] + typed
     # A module's entry point is named for its file alone.
-    entry_points = [f"PyInit_{source.stem}" for source in kernels + typed]
+    entry_points = [f"PyInit_{source.stem}" for source in shared]
     if repeated := {name for name in entry_points if entry_points.count(name) > 1}:
         sys.exit(f"two compiled modules have the same file name: {repeated}")
     # Elsewhere, users' objects come in, and an annotation such as `dict` would refuse a subclass.
     inner = [source for source in typed if source.parent.name == "_interior"]
     outer = [source for source in kernels + typed if source not in inner]
-    translated = [*translate(outer, trust_annotations=False), *translate(inner, trust_annotations=True)]
-    return Extension(
-        "linalg._library",
-        [*translated, table_of_contents(kernels, typed)],
-        include_dirs=[np.get_include(), *sorted({source.parent.as_posix() for source in kernels})],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_22_API_VERSION")],
-        depends=[path.as_posix() for package in packages for path in package.rglob("*.h")],
-        export_symbols=entry_points,
-        extra_compile_args=FLAGS,
-        extra_link_args=["-fsanitize=address"] if CHECKED else [],
-    )
+    c_files = translate(outer, trust_annotations=False) | translate(inner, trust_annotations=True)
+    library = [c_files.pop(module_name(source)) for source in [Path("linalg/_library.pyx"), *shared]]
+    return [
+        extension("linalg._library", [*library, table_of_contents(shared)], export_symbols=entry_points),
+        *(extension(name, [c_file]) for name, c_file in c_files.items()),
+    ]
 
 
 if __name__ == "__main__":
-    setup(cmdclass={"build_ext": ParallelBuild}, ext_modules=[library()])
+    setup(cmdclass={"build_ext": ParallelBuild}, ext_modules=extensions())

@@ -1,2 +1,4 @@
 INTERPRETED: bool
 MODULES: frozenset[str]
+
+def load(package: str) -> None: ...

@@ -1,4 +1,4 @@
-"""The one shared library that holds all the compiled modules, and the finder that lets them be imported.
+"""The shared library that holds the compiled modules of a default solve, and the means to import them.
 
 Apart, each would cost a load at start-up, and its own page faults in the first solve of a forked process.
 With ALLSHIFT_INTERPRETED=1 in the environment, those that are written in Python come from their source.
@@ -6,6 +6,7 @@ With ALLSHIFT_INTERPRETED=1 in the environment, those that are written in Python
 
 import os
 import sys
+from importlib import import_module
 from importlib.machinery import ExtensionFileLoader, ModuleSpec
 
 
@@ -23,10 +24,7 @@ if INTERPRETED:
 
 
 class Finder:
-    """Answers for `MODULES`, and leaves every other import alone."""
-
-    @staticmethod
-    def find_spec(name, path=None, target=None):
+    def find_spec(self, name, path=None, target=None):
         if name not in MODULES:
             return None
         spec = ModuleSpec(name, ExtensionFileLoader(name, __file__), origin=__file__)
@@ -34,4 +32,14 @@ class Finder:
         return spec
 
 
-sys.meta_path.insert(0, Finder)
+def load(str package):
+    """Import all of a package's modules that are here. Call it before the package imports any itself."""
+    finder = Finder()
+    # New lists, since another thread's import may be going through the old one.
+    sys.meta_path = [finder, *sys.meta_path]
+    try:
+        for name in sorted(MODULES):
+            if name.startswith(f"{package}."):
+                import_module(name)
+    finally:
+        sys.meta_path = [other for other in sys.meta_path if other is not finder]

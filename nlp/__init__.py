@@ -17,7 +17,10 @@ problem : type
 import importlib as _importlib
 import typing as _typing
 
-import linalg as _linalg  # noqa: F401  (It finds the compiled modules.)
+from linalg._library import load as _load
+
+_load("nlp")
+
 from nlp._front.log import set_logging_level
 from nlp._front.messages import STATUS_MESSAGES
 from nlp._front.problem import Problem, solve

@@ -311,3 +311,9 @@ class AugmentedPencil(SaddleFactors, Pencil):
             return -math.inf, math.inf
         # HM is H plus a semidefinite matrix, and M is at least W, so Gershgorin's discs for (H, W) serve.
         return min(self.blocks.gershgorin_floor(), 0.0), math.inf
+
+
+# `help` finds no inherited docstring for a compiled method.
+for _name, _method in vars(AugmentedPencil).items():
+    if callable(_method) and _method.__doc__ is None and _name in vars(Pencil):
+        _method.__doc__ = vars(Pencil)[_name].__doc__
