@@ -3,7 +3,11 @@
 import importlib as _importlib
 import typing as _typing
 
+from linalg._library import load as _load
 from linalg._pencil import Pencil
+
+_load("trsub")
+
 from trsub._engine import Engine, Settings, Step
 from trsub._progress import Progress
 from trsub._registry import names as engines

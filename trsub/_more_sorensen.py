@@ -6,7 +6,9 @@ twice the best possible decrease, so the stopping tests bound the error in the v
 
 from __future__ import annotations
 
-import math
+from math import inf as INFINITY
+from math import sqrt
+from typing import Any
 
 import numpy as np
 
@@ -24,17 +26,10 @@ _MAX_ITER = 100
 _FIRST_FALL, _CAUTIOUS_FALL = 0.55, 0.7
 
 
-class MoreSorensen(Engine):
-    """Exact, hard case included; the quickest engine where factors are cheap.
+class SecularNewton:
+    """All that `MoreSorensen` does. A compiled class cannot derive from `Engine`."""
 
-    `shift` is the first multiplier to try.
-    """
-
-    uses_factors = needs_factors = True
-
-    def __init__(
-        self, settings: Settings, *, shift: float | None = None, callback: Callback | None = None
-    ) -> None:
+    def __init__(self, settings: Settings, shift: Any, callback: Callback | None) -> None:
         self.settings = settings
         self._tolerance = max(settings.boundary_tolerance, 4.0 * EPSILON)
         self._shift = check_shift(shift)
@@ -48,14 +43,14 @@ class MoreSorensen(Engine):
         #: sigma, x(sigma), its norm and -g'x for the last factor.
         self._point = (-1.0, g, 0.0, 0.0)
         #: The least shift known to be definite, and a lower bound on all that are.
-        self._definite, self._pole = math.inf, -math.inf
+        self._definite, self._pole = INFINITY, -INFINITY
         self._fall = _FIRST_FALL
 
     def solve(self, radius: float) -> Step:
         pencil, settings = self._pencil, self.settings
         sigma = self._first_shift(radius)
         #: Bounds on the multiplier for this radius.
-        self._lower, self._upper = max(self._pole, 0.0), math.inf
+        self._lower, self._upper = max(self._pole, 0.0), INFINITY
         best: Step | None = None
         iteration = failures = 0
         while iteration < (settings.max_iter or _MAX_ITER):
@@ -91,7 +86,7 @@ class MoreSorensen(Engine):
 
     def _is_stuck(self, sigma: float, proposal: float) -> bool:
         """Whether rounding has left the next shift equal to this one, or outside the bracket."""
-        return proposal == sigma or proposal < self._lower or self._upper <= proposal < math.inf
+        return proposal == sigma or proposal < self._lower or self._upper <= proposal < INFINITY
 
     def _first_shift(self, radius: float) -> float:
         pencil = self._pencil
@@ -110,11 +105,11 @@ class MoreSorensen(Engine):
         """The next shift, after `failures` indefinite ones in a row that end with sigma."""
         lower = self._lower = max(self._lower, sigma, self._pencil.indefinite_up_to)
         upper, self._fall = self._upper, _CAUTIOUS_FALL
-        if upper < math.inf:
+        if upper < INFINITY:
             if lower == 0.0:
                 return 0.01 * upper
             share = 0.1 if failures == 1 else 0.5
-            return min(math.sqrt(lower) * math.sqrt(upper), lower + share * (upper - lower))
+            return min(sqrt(lower) * sqrt(upper), lower + share * (upper - lower))
         if lower == 0.0:
             return self._positive_guess(radius)
         return raised_shift(self._pencil, lower, failures)
@@ -127,7 +122,7 @@ class MoreSorensen(Engine):
             self._point = (sigma, x, pencil.m_norm(x), -float(self._g.dot(x)))
             self._definite = min(self._definite, sigma)
         _, x, norm, descent = self._point
-        if not norm < math.inf:
+        if not norm < INFINITY:
             # H + sigma M is numerically singular.
             step = Step(np.zeros(pencil.size), sigma, 0.0, 0.0, False, 0)
             return step, self._after_failure(sigma, 1, radius)
@@ -146,7 +141,7 @@ class MoreSorensen(Engine):
 
         w = factor.solve_m(x) if norm > 0.0 else x
         xw = pencil.m_inner(x, w)
-        newton = sigma + norm * norm / xw * (norm - radius) / radius if xw > 0.0 else -math.inf
+        newton = sigma + norm * norm / xw * (norm - radius) / radius if xw > 0.0 else -INFINITY
         if norm > radius:
             if newton - sigma <= 1e-9 * sigma:
                 # Near the hard case, no floating-point shift may give |x| = radius: move along dx/dsigma.
@@ -196,20 +191,20 @@ class MoreSorensen(Engine):
         z = start if memory.vector is None else memory.vector
         size = 0.0 if z is None else pencil.m_norm(z)
         # A failed factor above the estimated pole shows that z has missed the leftmost eigenvector.
-        if z is None or not 0.0 < size < math.inf or -math.inf < self._pole < pencil.indefinite_up_to:
+        if z is None or not 0.0 < size < INFINITY or -INFINITY < self._pole < pencil.indefinite_up_to:
             fresh = factor.solve(memory.random_gradient(pencil))
             fresh /= pencil.m_norm(fresh)
-            z = fresh + (0.5 / size) * z if z is not None and 0.0 < size < math.inf else fresh
+            z = fresh + (0.5 / size) * z if z is not None and 0.0 < size < INFINITY else fresh
             size = pencil.m_norm(z)
         z = z / size
         for _ in range(2 if tolerance > 1e-3 else 4):
             image = factor.solve_m(z)
             quotient, size = pencil.m_inner(z, image), pencil.m_norm(image)
-            if not 0.0 < size < math.inf or not quotient > 0.0:
+            if not 0.0 < size < INFINITY or not quotient > 0.0:
                 # Overflow, underflow or a useless factor: learn nothing from it.
-                return z, math.inf, math.inf
+                return z, INFINITY, INFINITY
             z = image / size
-            residual = math.sqrt(max((size - quotient) * (size + quotient), 0.0))
+            residual = sqrt(max((size - quotient) * (size + quotient), 0.0))
             if residual <= 0.1 * tolerance * size:
                 break
         # Rounded up, since sigma - gap must bound the pole from below even where sigma dwarfs it.
@@ -221,9 +216,9 @@ class MoreSorensen(Engine):
         """The better of `other` and x(sigma) moved to the boundary along z, of curvature gap - sigma."""
         sigma, x, norm, descent = self._point
         roots = to_boundary(norm * norm, self._pencil.m_inner(x, z), zz, radius)
-        if roots is None or gap == math.inf:
+        if roots is None or gap == INFINITY:
             return other
-        length = abs(roots[0]) * math.sqrt(zz)
+        length = abs(roots[0]) * sqrt(zz)
         gain = descent + sigma * radius * radius
         value = 0.5 * (length * length * gap - gain)
         # Stricter than (4.9) of Guldemond (2023), so that the multiplier is as accurate as the value.
@@ -244,3 +239,17 @@ class MoreSorensen(Engine):
         if step.converged:
             self._memory.note(step.multiplier, radius, max(self._pole, self._pencil.indefinite_up_to, 0.0))
         return step
+
+
+class MoreSorensen(SecularNewton, Engine):
+    """Exact, hard case included; the quickest engine where factors are cheap.
+
+    `shift` is the first multiplier to try.
+    """
+
+    uses_factors = needs_factors = True
+
+    def __init__(
+        self, settings: Settings, *, shift: float | None = None, callback: Callback | None = None
+    ) -> None:
+        SecularNewton.__init__(self, settings, shift, callback)

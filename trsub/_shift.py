@@ -22,8 +22,6 @@ LARGEST_SHIFT = 1e120
 class Memory:
     """What an engine carries from one subproblem to the next."""
 
-    __slots__ = ("_rng", "_seed", "inside", "multiplier", "peak", "pole", "radius", "vector")
-
     def __init__(self, settings: Settings) -> None:
         self._seed = settings.seed
         self._rng: np.random.Generator | None = None

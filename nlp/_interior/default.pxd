@@ -6,6 +6,7 @@ from .barrier cimport Barrier
 from .merit cimport Merit
 from .penalty cimport Penalty
 from .report cimport Report
+from .restoration cimport Restoration
 from .rules cimport Rules
 from .search cimport Search
 from .state cimport State
@@ -25,7 +26,7 @@ cdef class DefaultRules(Rules):
     cdef Watchdog watchdog
     cdef Search search
     cdef Strategy strategy
-    cdef object _restoration
+    cdef Restoration restoration
     cdef Report _last
     cdef bint _convex, _warm, _at_root
 

@@ -32,7 +32,6 @@ class DefaultRules(Rules):
         self.state, self.merit, self.termination, self.strategy = state, state.merit, termination, strategy
         self.penalty, self.watchdog = Penalty(state, termination), Watchdog(state)
         self._last = Report()
-        self._restoration: Restoration | None = None
         #: Whether the last factor serves as the second-order test; whether a warm start is yet to be
         #: centred; and whether restoration has just ended on a problem with no objective.
         self._convex = self._warm = self._at_root = False
@@ -60,6 +59,7 @@ class DefaultRules(Rules):
         seeks_root = strategy.seeks_roots() and starting.has_no_objective(state)
         self.barrier.begin_at(self._begin_multipliers(start, seeks_root))
         self.search = Search(state, self.barrier, strategy)
+        self.restoration = Restoration(state, self.termination, self.barrier, self.penalty, self.search)
         if seeks_root:
             self._warm = False
             self.restoration.enter_for_root(strategy.undamped)
@@ -67,15 +67,6 @@ class DefaultRules(Rules):
             self.restoration.enter(SCATTERED_ENOUGH)
         if state.restoring:
             self._leave_restoration_if_done()
-
-    @property
-    def restoration(self) -> Restoration:
-        """Made when first needed, as in most solves it never is."""
-        if self._restoration is None:
-            self._restoration = Restoration(
-                self.state, self.termination, self.barrier, self.penalty, self.search
-            )
-        return self._restoration
 
     def _begin_multipliers(self, start: Start, seeks_root: bool) -> float:
         """Set them, moving the point if the usual one does not suit. Returns the first tau."""

@@ -45,19 +45,13 @@ class FeasibilitySteps:
         self.damping = 0.0
         self._damped_root_steps = 0
 
-    def _relative_length(self, step: Vector) -> float:
-        return float(np.max(abs(step[: self.blocks.primal]) / np.maximum(abs(self.merit.current.p), 1.0)))
-
-    def _weights(self) -> Vector:
-        return self.blocks.weights / np.maximum(abs(self.merit.current.p), 1.0) ** 2
-
     def _factor(self, weights: Vector) -> ReducedFactor:
         self.merit.linearize()
         self.pencil.refresh()
         return self.pencil.weighted_metric_factor(weights)
 
     def _root_direction(self, damping: float) -> tuple[ReducedFactor, Vector]:
-        factor = self._factor(damping * self._weights())
+        factor = self._factor(self.merit.relative_weights(damping))
         return factor, factor.solve_reduced(self.merit.normal_rhs())
 
     def root_step(self, ceiling: float) -> Report | None:
@@ -65,13 +59,13 @@ class FeasibilitySteps:
         merit = self.merit
         factor, step = self._root_direction(ROOT_REGULARISATION)
         may_damp = not ceiling and self._damped_root_steps < DAMPED_ROOT_STEPS
-        if may_damp and self._relative_length(step) > LONG and merit.longest_steps(step, 1.0)[0] < 1:
+        if may_damp and merit.relative_length(step) > LONG and merit.longest_steps(step, 1.0)[0] < 1:
             self._damped_root_steps += 1
             for damping in ROOT_DAMPINGS:
                 factor, step = self._root_direction(damping)
-                if not self._relative_length(step) > DAMPED_LENGTH:
+                if not merit.relative_length(step) > DAMPED_LENGTH:
                     break
-        longest = LONG / max(self._relative_length(step), LONG)
+        longest = LONG / max(merit.relative_length(step), LONG)
 
         def test(candidate: Candidate) -> bool:
             return merit.trial.violation <= max(
@@ -83,7 +77,7 @@ class FeasibilitySteps:
 
     def damped_step(self) -> Report | None:
         """A predictor-corrector step on the Gauss-Newton model of |r|^2 plus the barrier."""
-        merit, newton, weights = self.merit, self.search.newton, self._weights()
+        merit, newton, weights = self.merit, self.search.newton, self.merit.relative_weights(1.0)
         violation, bounds = merit.current.violation, self.blocks.bounds
         # At least 0.01 tau, or variables without bounds, having no barrier term, would take the whole step.
         damping = max(self.damping / violation, 0.01 * merit.tau if bounds else 0.0, 1e-12 * violation)

@@ -43,6 +43,8 @@ cdef class Merit:
     cpdef normal_rhs(self)
     cpdef corrected(self, step, double weight, correction)
     cpdef double length(self, vector)
+    cpdef double relative_length(self, step)
+    cpdef relative_weights(self, double scale)
     cpdef double current_length(self)
     cdef double length_of(self, double* d) noexcept
     cpdef (double, double) longest_steps(self, step, double fraction)

@@ -14,7 +14,7 @@ phi - r'yE + |r|^2 / (2 muP), with the barrier objective phi = f + sum(muB a - t
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, isnan, sqrt
 from libc.string cimport memcpy
 
 from linalg._augmented.blocks cimport Blocks
@@ -258,6 +258,27 @@ cdef class Merit:
     cpdef double length(self, vector):
         """The weighted Euclidean norm of a vector's primal part."""
         return self.length_of(reals(vector, self.blocks.size))
+
+    cpdef double relative_length(self, step):
+        """The largest |dp| / max(|p|, 1), or NaN if dp holds one."""
+        cdef double* d = reals(step, self.blocks.size)
+        cdef double largest = 0, ratio
+        cdef Py_ssize_t k
+        for k in range(self.p):
+            ratio = fabs(d[k]) / max(fabs(self.current.v[k]), 1.0)
+            if ratio > largest or isnan(ratio):
+                largest = ratio
+        return largest
+
+    cpdef relative_weights(self, double scale):
+        """scale W / max(|p|, 1)^2, for a norm of relative changes."""
+        result = empty(self.p)
+        cdef double size
+        cdef Py_ssize_t k
+        for k in range(self.p):
+            size = max(fabs(self.current.v[k]), 1.0)
+            data(result)[k] = scale * (self.blocks.W[k] / (size * size))
+        return result
 
     cpdef double current_length(self):
         return self.length_of(self.current.v)

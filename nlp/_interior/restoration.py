@@ -75,8 +75,8 @@ class Restoration:
     def _hold_root_parameters(self) -> None:
         self.penalty.drop_objective(ROOT_REGULARISATION)
         self.barrier.switch_off()
-        self.merit.current.y.fill(0.0)
-        self.merit.current.w.fill(ROOT_REGULARISATION)
+        self.merit.set_row_multipliers(0.0)
+        self.merit.set_bound_multipliers(ROOT_REGULARISATION)
         self.state.measure()
 
     def _begin_least_squares(self) -> None:
@@ -161,7 +161,7 @@ class Restoration:
         self._leave()
         self.barrier.switch_off()
         state.form.place_slacks(point, 1e-14, 1e-14)
-        point.y.fill(0.0)
+        merit.set_row_multipliers(0.0)
         merit.centre_bound_multipliers(merit.tau)
         state.curvature.restart()
         state.measure()
