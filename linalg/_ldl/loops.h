@@ -4,6 +4,8 @@
    A ragged end would cost more than the rest of such a loop. So the last LANES entries are computed first,
    from the old values, and stored last, over whatever the main loop did to some of them. */
 
+#pragma once
+
 #include <float.h>
 #include <math.h>
 #include <stddef.h>
@@ -38,6 +40,9 @@ typedef double Lanes;
 /* Pivots of the negative block are lowered by this share of their terms, so that rounding does not give a
    redundant row a positive one. */
 #define BIAS (2 * DBL_EPSILON)
+/* The share of |row| max|x| that is added to a row's |A||x| + |b|. Without it a row whose terms should
+   all vanish would have a backward error of one (Arioli, Demmel and Duff 1989). */
+#define FLOOR 1e-5
 
 #define AT(pointer) (*(Lanes *)(pointer))
 

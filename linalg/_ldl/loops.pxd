@@ -1,5 +1,5 @@
 cdef extern from "loops.h" nogil:
-    const double NOISE, BIAS
+    const double NOISE, BIAS, FLOOR
     double subtract_columns(
         double* y, double* b, double* a, Py_ssize_t ld, double* x, Py_ssize_t step, Py_ssize_t rows, int cols
     )

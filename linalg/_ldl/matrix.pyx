@@ -8,15 +8,12 @@ from libc.string cimport memcpy, memset
 
 from linalg._buffers cimport data, zeros
 from linalg._ldl.graph cimport Triplets
+from linalg._ldl.loops cimport FLOOR
 from linalg._ldl.support cimport checked_ints, ints, kept_doubles, kept_ints, new_ints
 
 import numpy as np
 
 cnp.import_array()
-
-# The share of |row| max|x| that is added to a row's |A||x| + |b|. Without it a row whose terms should
-# all vanish would have a backward error of one (Arioli, Demmel and Duff 1989).
-cdef double FLOOR = 1e-5
 
 
 @cython.final
