@@ -19,6 +19,9 @@ cdef class Elimination:
     cdef readonly double nonzeros, flops
 
 
+cdef void postorder_by_size(int n, int* parent, int* position, int* size, int* largest) noexcept nogil
+
+
 cdef inline int dense_degree(int n) noexcept nogil:
     """A node with more neighbours than this is ordered last, unexamined, or the work would be quadratic."""
     return max(16, <int>(10 * sqrt(n)))

@@ -118,6 +118,32 @@ cdef void postorder(int n, int* parent, int* position, int* size) noexcept nogil
         position[i] = size[i] = free - 1
 
 
+cdef void postorder_by_size(int n, int* parent, int* position, int* size, int* largest) noexcept nogil:
+    """Number each subtree consecutively, with the largest of its children's subtrees first."""
+    cdef int i, above, first, roots = n
+    for i in range(n):
+        size[i], largest[i] = 1, -1
+    for i in range(n):
+        above = parent[i]
+        if above >= 0:
+            size[above] += size[i]
+            if largest[above] < 0 or size[i] > size[largest[above]]:
+                largest[above] = i
+    # Once a node is placed, its `size` becomes the end of the room left for its other children.
+    for i in range(n - 1, -1, -1):
+        above = parent[i]
+        if above < 0:
+            position[i] = roots - 1
+            roots -= size[i]
+        elif largest[above] != i:
+            position[i] = size[above] - 1
+            size[above] -= size[i]
+        if largest[i] >= 0:
+            first = position[i] + 1 - size[i]
+            position[largest[i]] = first + size[largest[i]] - 1
+        size[i] = position[i]
+
+
 cdef void count_columns(
     Graph graph, int* order, int* rank, int* parent, int* below, int* first, int* last_leaf, int* ancestor
 ) noexcept nogil:
@@ -155,9 +181,12 @@ cdef void count_columns(
 
 
 cdef class Elimination:
-    """An order rearranged into a postorder of its tree, with each column's parent and length in L."""
+    """An order rearranged into a postorder of its tree, with each column's parent and length in L.
 
-    def __cinit__(self, Graph graph not None, cnp.ndarray proposed):
+    Siblings keep their order, unless the largest subtree is to go first.
+    """
+
+    def __cinit__(self, Graph graph not None, cnp.ndarray proposed, bint largest_first=False):
         cdef int n = graph.n, i
         cdef list scratch = []
         cdef int* given = checked_ints(proposed, n)
@@ -176,7 +205,10 @@ cdef class Elimination:
             rank[given[i]] = i
         with nogil:
             find_parents(graph, given, rank, tree, spare)
-            postorder(n, tree, position, spare)
+            if largest_first:
+                postorder_by_size(n, tree, position, spare, order)
+            else:
+                postorder(n, tree, position, spare)
             for i in range(n):
                 order[position[i]] = given[i]
                 rank[given[i]] = position[i]
