@@ -19,6 +19,12 @@ _DENSE_ORDER = 80
 _DENSE_SHARE = 0.3
 #: Below this many flops a column, fronts cost more to set up than they save.
 _SIMPLICIAL_FLOPS = 350
+#: From this order, pivoting saves more in refinement than it costs, and two threads pay.
+_FRONTAL_ORDER = 50_000
+#: The most rows that a frontal window may need, which leaves a quarter of it for delays.
+_FRONTAL_WIDTH = 48
+#: Nanoseconds for each entry of a frontal factor, with a few solves.
+_FRONTAL_COST = 30
 #: Predicted nanoseconds above which threads are worth starting.
 _THREADED_COST = 1e7
 
@@ -43,21 +49,33 @@ class Analysis:
             self.nonzeros, self.flops = n * (n + 1) // 2, n * (n + 1) * (2 * n + 1) / 6
             self.pattern = Pattern(triplets, None)
         else:
-            self._elimination = best = choose_order(triplets, graph, checkpoint)
+            best = choose_order(triplets, graph, checkpoint)
+            first = "simplicial" if best.flops < _SIMPLICIAL_FLOPS * n else "supernodal"
+            narrow = None
+            if first == "simplicial" and n >= _FRONTAL_ORDER:
+                # Imported here, as small problems count the cost of every module.
+                from linalg._ldl.halves import Halves, from_both_ends
+
+                narrow = from_both_ends(graph, best, _FRONTAL_WIDTH)
+            self._elimination = best = narrow or best
             del graph
-            self.methods = (
-                "simplicial" if best.flops < _SIMPLICIAL_FLOPS * n else "supernodal",
-                "pivoting",
-                "feral",
-            )
             self.nonzeros, self.flops = int(best.nonzeros), best.flops
             require_memory(8 * best.nonzeros)
             self.pattern = Pattern(triplets, best.order)
+            if narrow:
+                self._halves = Halves(self.pattern, narrow)
+                first = "frontal" if self._halves.width <= _FRONTAL_WIDTH else first
+            self.methods = (first, "pivoting", "feral")
 
     def kernel(self, method: str, matrix: Matrix) -> Kernel:
         if method == "feral":
             require_memory(24 * self.nonzeros)
             return Feral(matrix)
+        if method == "frontal":
+            from linalg._ldl.frontal import Frontal
+
+            threads = thread_count() if _FRONTAL_COST * self.nonzeros > _THREADED_COST else 1
+            return Frontal(matrix, self._halves, self.nonzeros, threads)
         if method == "simplicial" and self._elimination is not None:
             require_memory(20 * self.nonzeros)
             self._columns = self._columns or Columns(self.pattern, self._elimination)

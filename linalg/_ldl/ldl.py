@@ -133,7 +133,7 @@ class LDL:
 
     @property
     def method(self) -> str:
-        """What made the last factor: "dense", "simplicial", "supernodal", "pivoting" or "feral"."""
+        """The last factor's: "dense", "simplicial", "frontal", "supernodal", "pivoting" or "feral"."""
         return self._inner.analysis.methods[self._inner.level]
 
     @property

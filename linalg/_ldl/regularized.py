@@ -16,7 +16,7 @@ from linalg._types import Checkpoint, Vector
 TARGET_ERROR, STRICT_ERROR = 1e-10, 1e-8
 #: What an optimiser's step can bear from a factor with pivoting, as the next method is tens of times slower.
 PIVOTING_ERROR = 1e-4
-_UNCHECKED_GROWTH = ("simplicial", "supernodal")
+_UNCHECKED_GROWTH = ("simplicial", "frontal", "supernodal")
 
 
 class RegularizedLDL:
