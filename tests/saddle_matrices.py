@@ -11,6 +11,7 @@ from linalg._ldl import LDL, analysis
 METHODS = {
     "dense": ("dense",),
     "simplicial": ("simplicial", "pivoting", "feral"),
+    "frontal": ("frontal", "pivoting", "feral"),
     "supernodal": ("supernodal", "pivoting", "feral"),
     "pivoting": ("pivoting", "feral"),
     "feral": ("feral",),
@@ -18,12 +19,18 @@ METHODS = {
 
 
 def forced(method, matrix, negative=0, threads=1):
-    """An LDL that starts from `method` whatever the matrix, and the values to give it."""
+    """An LDL that starts from `method` whatever the matrix, and the values to give it.
+
+    The exception is a matrix too wide for "frontal", which gets "simplicial".
+    """
     lower = sp.tril(sp.coo_array(matrix), format="coo")
     settings = {"_DENSE_ORDER": np.inf if method == "dense" else 0, "_DENSE_SHARE": 9, "_THREADED_COST": 0}
+    if method == "frontal":
+        settings |= {"_SIMPLICIAL_FLOPS": np.inf, "_FRONTAL_ORDER": 0, "_FRONTAL_WIDTH": 64}
     with mock.patch.multiple(analysis, thread_count=lambda: threads, **settings):
         ldl = LDL(matrix.shape[0], lower.row, lower.col, negative=negative)
-        ldl._inner.analysis.methods = METHODS[method]
+        if method != "frontal":
+            ldl._inner.analysis.methods = METHODS[method]
         return ldl.twin(), lower.data
 
 

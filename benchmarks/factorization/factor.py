@@ -109,7 +109,7 @@ def solves(problems: str) -> None:
 
 
 def methods(problems: str) -> None:
-    names = ("dense", "simplicial", "supernodal", "pivoting", "feral")
+    names = ("dense", "simplicial", "frontal", "supernodal", "pivoting", "feral")
     print(
         "| Problem | Order | Entries of L | Analysis, ms | Solve |", *(f"{m} |" for m in names), "Gflop/s |"
     )
@@ -126,6 +126,7 @@ def methods(problems: str) -> None:
             )
             for method in (("dense",) if ldl.method == "dense" else names[1:])
             if method != "simplicial" or ldl.factor_flops < 3e8
+            if method != "frontal" or method in ldl._inner.analysis.methods
         }
         cells = [f"{1e3 * t:.3g} |" if t else "|" for t in (analysis, solve, *map(times.get, names))]
         rate = 1e-9 * ldl.factor_flops / times[ldl._inner.analysis.methods[0]]

@@ -138,7 +138,7 @@ def test_redundant_rows_hide_no_negative_curvature(method):
         assert ldl.inertia.negative >= k + extra
 
 
-@pytest.mark.parametrize("method", ["simplicial", "supernodal"])
+@pytest.mark.parametrize("method", ["simplicial", "frontal", "supernodal"])
 def test_wrong_inertia_stops_early_and_leaves_no_factor(method):
     ldl, values = forced(method, -laplacian(20, 2))
     assert sum(ldl.factor(values, stop_early=True)) < 100
