@@ -227,7 +227,7 @@ cdef class Frontal(Kernel):
         cdef Half* half
         cdef Window* w
         cdef int h, positive = 0, negative = 0, zero = 0
-        cdef Partner* partner = hire() if self.threaded else NULL
+        cdef Partner* partner = hire(self.pause_end) if self.threaded else NULL
         self.stop_early, self.stopped = stop_early, False
         for h in range(2):
             half, w = self.halves[h], &self.halves[h].window
@@ -245,7 +245,7 @@ cdef class Frontal(Kernel):
                     # How far the other half got is a matter of chance, so it is not reported.
                     return 0, 0, 0
         finally:
-            dismiss(partner)
+            dismiss(partner, &self.pause_end)
         self.join()
         for h in range(2):
             w = &self.halves[h].window

@@ -21,6 +21,7 @@ cdef class Kernel:
     cdef cnp.ndarray vectors
     cdef bint threaded  # whether a solve is to hire a partner
     cdef Partner* partner  # that of the solve in progress, if any
+    cdef double pause_end  # see partner.h
 
     cpdef solve(self, given, double tolerance)
     cdef int apply(self, double* x, int columns) except -1

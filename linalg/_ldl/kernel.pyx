@@ -136,10 +136,10 @@ cdef class Kernel:
         v.n, v.columns, v.order = n, columns, self.matrix.pattern.order
         v.source, v.target = data(rhs), data(result)
         self.error = 0
-        self.partner = hire() if self.threaded else NULL
+        self.partner = hire(self.pause_end) if self.threaded else NULL
         try:
             self.solve_columns(&v, tolerance)
         finally:
-            dismiss(self.partner)
+            dismiss(self.partner, &self.pause_end)
             self.partner = NULL
         return result

@@ -12,13 +12,26 @@ typedef struct {
     Task task;
     void *context;
     int state;
+    double saved; /* the caller's estimate of the seconds that the partner has saved it */
 } Partner;
 
 #if defined(__GNUC__) && !defined(_WIN32)
 #include <pthread.h>
 #include <sched.h>
+#include <time.h>
 
 enum { PARTNER_IDLE, PARTNER_OFFERED, PARTNER_BUSY, PARTNER_DISMISSED };
+
+/* A partner that loses its core in mid-pass makes the caller wait. After a call that was slower for that, no
+   partner is hired for this many times the loss, so a busy machine pays little for the attempts. */
+#define PARTNER_PAUSE 20
+
+static inline double seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec + 1e-9 * now.tv_nsec;
+}
 
 static inline int partner_state(Partner *partner)
 {
@@ -63,12 +76,13 @@ static inline void avoid_this_core(pthread_attr_t *attributes)
 #endif
 }
 
-/* NULL if no thread can be had. That is a valid partner, whose halves the caller does itself. */
-static inline Partner *hire(void)
+/* NULL during a pause, or if no thread can be had.
+   That is a valid partner, whose halves the caller does itself. */
+static inline Partner *hire(double pause_end)
 {
     pthread_t thread;
     pthread_attr_t attributes;
-    if (pthread_attr_init(&attributes))
+    if (seconds_now() < pause_end || pthread_attr_init(&attributes))
         return NULL;
     pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
     avoid_this_core(&attributes);
@@ -81,29 +95,38 @@ static inline Partner *hire(void)
     return partner;
 }
 
-static inline void dismiss(Partner *partner)
+static inline void dismiss(Partner *partner, double *pause_end)
 {
-    if (partner)
+    if (partner) {
+        *pause_end = seconds_now() - PARTNER_PAUSE * partner->saved;
         set_partner_state(partner, PARTNER_DISMISSED);
+    }
 }
 
 static inline void run_halves(Partner *partner, Task task, void *context)
 {
-    if (partner) {
-        partner->task = task, partner->context = context;
-        set_partner_state(partner, PARTNER_OFFERED);
-    }
-    task(context, 0);
-    if (!partner || claim_offer(partner, PARTNER_IDLE))
+    if (!partner) {
+        task(context, 0);
         task(context, 1);
-    else
-        while (partner_state(partner) != PARTNER_IDLE)
-            sched_yield();
+        return;
+    }
+    const double start = seconds_now();
+    partner->task = task, partner->context = context;
+    set_partner_state(partner, PARTNER_OFFERED);
+    task(context, 0);
+    if (claim_offer(partner, PARTNER_IDLE)) {
+        task(context, 1);
+        return;
+    }
+    const double own = seconds_now() - start;
+    while (partner_state(partner) != PARTNER_IDLE)
+        sched_yield();
+    partner->saved += 2 * own - (seconds_now() - start);
 }
 
 #else
-static inline Partner *hire(void) { return NULL; }
-static inline void dismiss(Partner *partner) {}
+static inline Partner *hire(double pause_end) { return NULL; }
+static inline void dismiss(Partner *partner, double *pause_end) {}
 
 static inline void run_halves(Partner *partner, Task task, void *context)
 {
