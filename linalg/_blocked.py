@@ -1,8 +1,10 @@
-"""In-place updates of long vectors.
+"""Operations on long vectors.
 
-NumPy's own make a temporary as long as the vector, and for millions of entries fetching that from the
+NumPy's own updates make a temporary as long as the vector, and for millions of entries fetching that from the
 operating system costs more than the arithmetic. SciPy's BLAS has none, but its threads fight NumPy's.
 """
+
+import numpy as np
 
 from linalg._types import Matrix, Vector
 
@@ -22,3 +24,8 @@ def add_rows(y: Vector, w: Vector, A: Matrix) -> None:
     """y += A'w."""
     for first in range(0, y.size, 16 * _BLOCK):
         y[first : first + 16 * _BLOCK] += w @ A[:, first : first + 16 * _BLOCK]
+
+
+def dot(u: Vector, v: Vector) -> float:
+    """u'v. On long vectors BLAS would wake its threads, which then spin on the cores that a factor needs."""
+    return float(u.dot(v) if len(u) <= _BLOCK else np.einsum("i,i", u, v))

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from linalg._blocked import dot
 from linalg._pencil import Factor, Pencil
 from linalg._types import Vector
 from trsub._engine import Engine, Settings, Step
@@ -119,7 +120,7 @@ class SecularNewton:
         pencil, sigma = self._pencil, factor.sigma
         if self._point[0] != sigma:
             x = -factor.solve(self._g)
-            self._point = (sigma, x, pencil.m_norm(x), -float(self._g.dot(x)))
+            self._point = (sigma, x, pencil.m_norm(x), -dot(self._g, x))
             self._definite = min(self._definite, sigma)
         _, x, norm, descent = self._point
         if not norm < INFINITY:

@@ -10,6 +10,7 @@ import sys
 
 import numpy as np
 
+from linalg._blocked import dot
 from linalg._pencil import Pencil
 from linalg._types import Vector
 from trsub._engine import Settings
@@ -82,7 +83,7 @@ def curvature_scale(pencil: Pencil, g: Vector, memory: Memory) -> float:
 def gradient_term(pencil: Pencil, g: Vector, radius: float) -> float:
     """g'g / (radius |g|_M): a lower bound on |g|_M^-1 / radius that needs no solve (Guldemond 2023, 4.30)."""
     norm = pencil.m_norm(g)
-    return float(g @ g) / norm / radius if norm > 0.0 else 0.0
+    return dot(g, g) / norm / radius if norm > 0.0 else 0.0
 
 
 def cold_shift(pencil: Pencil, g: Vector, radius: float, memory: Memory) -> float:

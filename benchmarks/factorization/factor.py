@@ -26,7 +26,7 @@ import scipy.sparse as sp
 from scipy.linalg.blas import dgemm
 
 import nlp
-from benchmarks import referee
+from benchmarks import interpreted, referee
 from linalg._ldl import LDL
 from linalg._ldl.graph import Elimination, Graph, Triplets
 from linalg._ldl.regularized import RegularizedLDL
@@ -57,8 +57,8 @@ class Recorder:
     def __init__(self, problem: Any) -> None:
         self.spent: Counter[str] = Counter()
         self.calls: Counter[str] = Counter()
-        self.made: list[tuple[RegularizedLDL, tuple[Any, ...], dict[str, Any]]] = []
-        with mock.patch("linalg._augmented.pencil.RegularizedLDL", self._analyse):
+        self.made: list[tuple[RegularizedLDL, tuple[Any, ...]]] = []
+        with mock.patch("linalg._augmented.saddle.RegularizedLDL", self._analyse):
             start = time.perf_counter()
             self.info = nlp.solve(problem, print_level=0)
             self.total = time.perf_counter() - start
@@ -70,14 +70,14 @@ class Recorder:
         self.calls[part] += 1
         return result
 
-    def _analyse(self, *args: Any, **keywords: Any) -> Timed:
-        ldl = self.timed("analysis", RegularizedLDL, *args, **keywords)
-        self.made.append((ldl, args, keywords))
+    def _analyse(self, n: int, rows: Any, cols: Any, negative: int, checkpoint: Any = None) -> Timed:
+        ldl = self.timed("analysis", RegularizedLDL, n, rows, cols, negative, checkpoint)
+        self.made.append((ldl, (n, rows, cols, negative)))
         return Timed(ldl, self)
 
 
 class Timed:
-    """Stands in for a factor, whose compiled class cannot be patched."""
+    """Stands in for a factor, and times it."""
 
     def __init__(self, ldl: RegularizedLDL, run: Recorder) -> None:
         vars(self).update(ldl=ldl, run=run, solve=partial(run.timed, "solve", ldl.solve))
@@ -93,13 +93,14 @@ class Timed:
 
     def factor(self, values: Any, stop_early: bool) -> tuple[int, int, int]:
         inertia = self.run.timed("factor", self.ldl.factor, values, stop_early)
-        first, (order, *_), settings = self.run.made[0]
-        if self.ldl is first and inertia[0] == order - settings["negative"]:
+        first, (order, _, _, negative) = self.run.made[0]
+        if self.ldl is first and inertia[0] == order - negative:
             self.run.values = values.copy()
         return inertia
 
 
 def solves(problems: str) -> None:
+    interpreted.require()
     print("| Problem | Status | Seconds | Analysis | Factor | Solve | Factors | Fallbacks |")
     for name in referee.names(problems):
         run = Recorder(referee.load(name))
@@ -109,14 +110,15 @@ def solves(problems: str) -> None:
 
 
 def methods(problems: str) -> None:
+    interpreted.require()
     names = ("dense", "simplicial", "frontal", "supernodal", "pivoting", "feral")
     print(
         "| Problem | Order | Entries of L | Analysis, ms | Solve |", *(f"{m} |" for m in names), "Gflop/s |"
     )
     for name in referee.names(problems):
         run = Recorder(referee.load(name))
-        _, pattern, keywords = run.made[0]
-        analyse = partial(LDL, *pattern, negative=keywords["negative"])
+        _, (*pattern, negative) = run.made[0]
+        analyse = partial(LDL, *pattern, negative=negative)
         analysis, ldl = seconds(analyse), analyse()
         ldl.factor(run.values)
         solve = seconds(partial(ldl.solve, np.ones(pattern[0]), refine=False))
@@ -135,8 +137,9 @@ def methods(problems: str) -> None:
 
 def orders(problems: str) -> None:
     """Our whole analysis beside feral's, for each of its two kinds of order."""
+    interpreted.require()
     for name in referee.names(problems):
-        ldl, (n, rows, cols), _ = Recorder(referee.load(name)).made[0]
+        ldl, (n, rows, cols, _) = Recorder(referee.load(name)).made[0]
         print(f"{name}: {1e3 * seconds(partial(LDL, n, rows, cols)):.0f} ms, {ldl.factor_flops:.2g} flops")
         graph = Graph(Triplets(n, rows, cols, 0))
         lower = feral.CscMatrix.from_triplet(

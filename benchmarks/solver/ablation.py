@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 
 import nlp
-from benchmarks import referee
+from benchmarks import interpreted, referee
 from nlp._compare.case import Case
 from nlp._compare.judge import judge
 from nlp._compare.summary import Row, cost_ratios, mean_ratio
@@ -73,6 +73,7 @@ def run(problems: dict[str, Any], setting: str, value: Any) -> dict[str, Row]:
 
 
 def main() -> None:
+    interpreted.require()
     specs = sys.argv[1:] or ("hs", "cutest")
     problems = {name: referee.load(name) for spec in specs for name in referee.names(spec)}
     print(f"| Without | Solved of {len(problems)} | Iterations | Factors |")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import referee
+from benchmarks import interpreted, referee
 from benchmarks.factorization.factor import Recorder
 
 CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "hessian")
@@ -66,6 +66,7 @@ def megabytes(field: str) -> float:
 
 
 def main() -> None:
+    interpreted.require()
     if len(sys.argv) < 2:
         sys.exit(__doc__)
     problem = Chained(int(sys.argv[2])) if len(sys.argv) > 2 else referee.load(sys.argv[1])

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from linalg._ldl.fallback import Feral
+from linalg._ldl.frontal import Frontal
 from linalg._ldl.fronts import Fronts
 from linalg._ldl.graph import Elimination, Graph, Triplets
+from linalg._ldl.halves import Halves, from_both_ends
 from linalg._ldl.kernel import Kernel
 from linalg._ldl.matrix import Matrix, Pattern
 from linalg._ldl.memory import require_memory
@@ -53,12 +55,9 @@ class Analysis:
             first = "simplicial" if best.flops < _SIMPLICIAL_FLOPS * n else "supernodal"
             narrow = None
             if first == "simplicial" and n >= _FRONTAL_ORDER:
-                # Imported here, as small problems count the cost of every module.
-                from linalg._ldl.halves import Halves, from_both_ends
-
                 narrow = from_both_ends(graph, best, _FRONTAL_WIDTH)
             self._elimination = best = narrow or best
-            del graph
+            graph = None  # Frees it before the pattern is made.
             self.nonzeros, self.flops = int(best.nonzeros), best.flops
             require_memory(8 * best.nonzeros)
             self.pattern = Pattern(triplets, best.order)
@@ -72,8 +71,6 @@ class Analysis:
             require_memory(24 * self.nonzeros)
             return Feral(matrix)
         if method == "frontal":
-            from linalg._ldl.frontal import Frontal
-
             threads = thread_count() if _FRONTAL_COST * self.nonzeros > _THREADED_COST else 1
             return Frontal(matrix, self._halves, self.nonzeros, threads)
         if method == "simplicial" and self._elimination is not None:

@@ -221,7 +221,7 @@ cdef class Frontal(Kernel):
                 self.enlarge(h, self.halves[h].capacity // 2)
         return 0
 
-    def factor(self, bint stop_early, checkpoint):
+    cpdef tuple factor(self, bint stop_early, checkpoint):
         """Counts of positive, negative and zero pivots."""
         cdef Pulse pulse = Pulse(0, <void*>checkpoint)
         cdef Half* half

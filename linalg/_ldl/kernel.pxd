@@ -23,6 +23,7 @@ cdef class Kernel:
     cdef Partner* partner  # that of the solve in progress, if any
     cdef double pause_end  # see partner.h
 
+    cpdef tuple factor(self, bint stop_early, checkpoint)
     cpdef solve(self, given, double tolerance)
     cdef int apply(self, double* x, int columns) except -1
     cdef double residual(self, double* b, double* x, double* r) noexcept nogil

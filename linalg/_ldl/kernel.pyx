@@ -54,6 +54,10 @@ cdef class Kernel:
     def __cinit__(self, Matrix matrix not None, *_details):
         self.matrix = matrix
 
+    cpdef tuple factor(self, bint stop_early, checkpoint):
+        """Counts of positive, negative and zero pivots, or None if this method cannot give them."""
+        raise NotImplementedError
+
     cdef int apply(self, double* x, int columns) except -1:
         """Overwrite consecutive vectors, in elimination order, with the factor's inverse times them."""
         cdef cnp.npy_intp[2] shape = [columns, self.matrix.pattern.n]

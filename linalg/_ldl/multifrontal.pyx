@@ -12,6 +12,7 @@ from libc.math cimport fabs
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memset
 
+from linalg._buffers cimport release_gil, restore_gil
 from linalg._ldl.fronts cimport Front, Fronts
 from linalg._ldl.kernel cimport Kernel
 from linalg._ldl.matrix cimport Matrix
@@ -329,7 +330,7 @@ cdef class Multifrontal(Kernel):
                         break
                     self.factor_front(f, &pulse)
 
-    def factor(self, bint stop_early, checkpoint):
+    cpdef tuple factor(self, bint stop_early, checkpoint):
         """Counts of positive, negative and zero pivots."""
         cdef int share, positive = 0, negative = 0, zero = 0
         cdef Space* space
@@ -408,14 +409,16 @@ cdef class Multifrontal(Kernel):
     cpdef solve_up(self, int share, checkpoint):
         cdef int first, last
         for first, last in self.plan[share]:
-            with nogil:
-                self.solve_run(share, first, last, False)
+            released = release_gil(<Py_ssize_t>self.tree.stored)
+            self.solve_run(share, first, last, False)
+            restore_gil(released)
 
     cpdef solve_down(self, int share, checkpoint):
         cdef int first, last
         for first, last in reversed(<list>self.plan[share]):
-            with nogil:
-                self.solve_run(share, first, last, True)
+            released = release_gil(<Py_ssize_t>self.tree.stored)
+            self.solve_run(share, first, last, True)
+            restore_gil(released)
 
     cdef sweep(self, task):
         if self.tree.stored > THREADED_SOLVE:

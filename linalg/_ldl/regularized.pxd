@@ -1,6 +1,7 @@
 # C types for regularized.py, which is compiled. Every attribute of its classes must be listed here.
 cimport cython
 
+from .analysis cimport Analysis
 from .kernel cimport Kernel
 from .matrix cimport Matrix
 
@@ -9,7 +10,8 @@ cdef double INFINITY, TARGET_ERROR, PIVOTING_ERROR
 
 @cython.final
 cdef class RegularizedLDL:
-    cdef readonly object analysis, factor_flops, factor_nonzeros
+    cdef readonly Analysis analysis
+    cdef readonly object factor_flops, factor_nonzeros
     cdef readonly Matrix matrix
     cdef readonly Kernel held
     cdef readonly tuple inertia
@@ -25,7 +27,7 @@ cdef class RegularizedLDL:
     cpdef RegularizedLDL twin(self)
     cpdef tuple factor(self, values, bint stop_early)
     cpdef bint inertia_is_certain(self)
-    cdef _start(self, analysis, checkpoint, double pivoting_error)
+    cdef _start(self, Analysis analysis, checkpoint, double pivoting_error)
     cdef bint has_inertia(self, long positive, long negative)
     cdef _occupy(self)
     cdef bint _is_accurate(self, double error)

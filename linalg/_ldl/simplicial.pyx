@@ -139,7 +139,7 @@ cdef class Simplicial(Kernel):
             squares += (self.margin[j] * self.work[j]) ** 2
         return not squares < SAFE_NORM * SAFE_NORM
 
-    def factor(self, bint stop_early, checkpoint):
+    cpdef tuple factor(self, bint stop_early, checkpoint):
         """Counts of positive, negative and zero pivots, or None if a pivot has no stand-in."""
         cdef Pattern pattern = self.matrix.pattern
         cdef Pulse pulse = Pulse(0, <void*>checkpoint)

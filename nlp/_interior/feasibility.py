@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from linalg._augmented.factor import ReducedFactor
+from linalg._blocked import dot
 from linalg._types import Vector
 from nlp._interior.acceptance import ARMIJO
 from nlp._interior.line import Candidate, Line
@@ -93,7 +94,7 @@ class FeasibilitySteps:
             self.damping /= 10
         elif report.alpha < OVERLONG:
             # The model's own curvature along the step is the damping that would halve it.
-            square = float(weights @ line.step[: self.blocks.primal] ** 2)
+            square = dot(weights, line.step[: self.blocks.primal] ** 2)
             self.damping = max(4 * self.damping, 0.3 * line.r_curvature / (square + 1e-300))
         self.search.region.limit(max(report.alpha * merit.length(line.step), 1e-10))
         return report

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from linalg._blocked import dot
 from linalg._types import Vector
 from nlp._interior.state import State
 
@@ -71,9 +72,8 @@ def _try_linear_move(state: State, move: Vector) -> bool:
     form.measure_distances(trial)
     change = blocks.saddle_times(trial.vector - point.vector)[blocks.primal : blocks.primal + blocks.m]
     with np.errstate(all="ignore"):
-        return bool(
-            np.linalg.norm(trial.residual - point.residual - change) <= LINEAR * np.linalg.norm(change)
-        )
+        error = trial.residual - point.residual - change
+        return dot(error, error) ** 0.5 <= LINEAR * dot(change, change) ** 0.5
 
 
 def _fit_multipliers(state: State, depth: float) -> None:

@@ -76,7 +76,7 @@ def leave_memory(monkeypatch):
 @pytest.mark.parametrize("name", CASES)
 def test_multigrid_makes_no_factor(name, monkeypatch):
     expected = nlp.solve(CASES[name](), print_level=0)
-    monkeypatch.setattr("linalg._ldl.regularized.Analysis", None)
+    monkeypatch.setattr("linalg._ldl.regularized.Triplets", None)
     info = nlp.solve(CASES[name](), print_level=0, engine="lopcgtr", preconditioner="multigrid")
     assert_same_solution_without_factors(info, expected)
     assert info["counts"]["inner_iterations"] > 0
