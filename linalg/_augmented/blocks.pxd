@@ -25,6 +25,7 @@ cdef class Blocks:
     cpdef tuple saddle_pattern(self)
     cpdef assemble(self, double sigma, double e, bint with_h, double delta, weights)
     cpdef solve_reduced(self, solve, bint unrefined, rhs, pivots, double e, double k)
+    cdef void add_j_product(self, const double* x, double* out) noexcept nogil
     cdef void c_product(self, const double* dp, double* out) noexcept nogil
     cdef void add_ct_product(self, double scale, const double* u, double* out) noexcept nogil
     cdef void h_product(self, const double* dp, double* out) noexcept nogil

@@ -65,12 +65,23 @@ cdef class Blocks:
     def j_values(self):
         return self.values[self.h_count + self.n:self.h_count + self.n + self.j_count]
 
+    cdef void add_j_product(self, const double* x, double* out) noexcept nogil:
+        """Entries that follow one another in a row are summed in a register, not through memory."""
+        cdef Py_ssize_t i, k = 0
+        cdef double total
+        while k < self.j_count:
+            i = self.ji[k]
+            total = out[i]
+            while k < self.j_count and self.ji[k] == i:
+                total += self.J[k] * x[self.jj[k]]
+                k += 1
+            out[i] = total
+
     cdef void c_product(self, const double* dp, double* out) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(self.m):
             out[k] = 0
-        for k in range(self.j_count):
-            out[self.ji[k]] += self.J[k] * dp[self.jj[k]]
+        self.add_j_product(dp, out)
         for k in range(self.slacks):
             out[self.row_of[k]] -= dp[self.n + k]
         for k in range(self.bounds):
@@ -280,8 +291,7 @@ cdef class Blocks:
         if self.slacks:
             for i in range(m):
                 d[p + i] = -b[p + i] - e * self.D[i] * c[n + i]
-            for j in range(self.j_count):
-                d[p + self.ji[j]] += self.J[j] * c[self.jj[j]]
+            self.add_j_product(c, d + p)
         for j in range(self.slacks):
             i = self.row_of[j]
             # An inactive slack's pivot is tiny and would magnify rounding, so its row gives it instead.

@@ -19,6 +19,20 @@ cnp.import_array()
 cdef double SPREAD = 1e10
 
 
+cdef void add_magnitudes(Blocks blocks, double* d, double* moves, double* v, double* terms) noexcept nogil:
+    """moves += |J| |d| and terms += |J| |v|, by runs as in `Blocks.add_j_product`."""
+    cdef Py_ssize_t i, k = 0
+    cdef double move, term
+    while k < blocks.j_count:
+        i = blocks.ji[k]
+        move, term = moves[i], terms[i]
+        while k < blocks.j_count and blocks.ji[k] == i:
+            move += fabs(blocks.J[k] * d[blocks.jj[k]])
+            term += fabs(blocks.J[k] * v[blocks.jj[k]])
+            k += 1
+        moves[i], terms[i] = move, term
+
+
 @cython.final
 cdef class Line:
     """The quadratic model along a step from the current point. `finite` is False if the step is not.
@@ -51,9 +65,7 @@ cdef class Line:
         for k in range(merit.p):
             if fabs(d[k]) > relative * fabs(v[k]):
                 relative = fabs(d[k]) / max(fabs(v[k]), 1e-300)
-        for k in range(blocks.j_count):
-            moves[blocks.ji[k]] += fabs(blocks.J[k] * d[blocks.jj[k]])
-            terms[blocks.ji[k]] += fabs(blocks.J[k] * v[blocks.jj[k]])
+        add_magnitudes(blocks, d, moves, v, terms)
         for k in range(merit.m):
             reach += moves[k] * moves[k]
             rounding += terms[k] * terms[k]

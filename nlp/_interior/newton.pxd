@@ -18,6 +18,7 @@ cdef class Newton:
     cdef Barrier barrier
     cdef SaddleFactors pencil
     cdef readonly double shift
+    cdef readonly long falls
     cdef double _fall
 
     cpdef plain(self, ReducedFactor factor)

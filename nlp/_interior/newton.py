@@ -22,6 +22,8 @@ class Newton:
         self.merit, self.pencil, self.barrier = state.merit, state.pencil, barrier
         #: The last positive correction, and the factor by which the next first try is smaller.
         self.shift, self._fall = 0.0, 3.0
+        #: The corrections in a row that succeeded at the first, smaller try.
+        self.falls = 0
 
     def corrected_factor(self) -> ReducedFactor | None:
         """A factor of HM with H + shift W for H, for when HM is indefinite.
@@ -34,6 +36,7 @@ class Newton:
             factor = self.pencil.newton_factor(shift)
             if factor is not None:
                 self.shift, self._fall = shift, min(1.5 * self._fall, 100.0) if first else 3.0
+                self.falls = self.falls + 1 if first else 0
                 return factor
             if not last:
                 shift = max(FIRST_SHIFT, 100 * shift)

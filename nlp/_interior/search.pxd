@@ -16,7 +16,7 @@ from .strategy cimport Strategy
 from .trial cimport Trial
 
 cdef double SLIGHT_SHIFT, REAL_SHIFT, NEARLY_FEASIBLE, TIMID, REACH, SHORTEST_DRIFT
-cdef long BACKTRACKS, SHIFTED_BACKTRACKS, DEAR
+cdef long HUGE, FALLS_TO_CONVEX, BACKTRACKS, SHIFTED_BACKTRACKS, DEAR
 
 
 @cython.final

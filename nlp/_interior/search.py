@@ -17,6 +17,9 @@ from nlp._interior.trial import Trial
 BACKTRACKS, SHIFTED_BACKTRACKS = 3, 10
 #: If a factor's cost in solves, times the order, is above this, one that is likely to fail is not tried.
 DEAR = 5000
+#: From this size, a shifted step is followed by another, with no try of the unshifted matrix, until the shift
+#: has fallen FALLS_TO_CONVEX times in a row. While it cannot fall, that try nearly always fails.
+HUGE, FALLS_TO_CONVEX = 100_000, 2
 #: An inertia correction above this indicates negative curvature, and not just a singular matrix.
 REAL_SHIFT = 1e-6
 #: Below this violation the multipliers, and so the Hessian's negative curvature, can be trusted.
@@ -67,6 +70,8 @@ class Search:
         # After negative curvature the factor at sigma = 0 will probably fail. If not, the engine finds out.
         if not shifts and self._nonconvex and self.pencil.factor_cost() * self.pencil.size > DEAR:
             return self._region_step()
+        if shifts and self._shifted and self.pencil.size >= HUGE and self.newton.falls < FALLS_TO_CONVEX:
+            return self._nonconvex_step()
         factor = self.pencil.newton_factor(0.0)
         if factor is not None and self._shifted and self._overreaches(factor):
             factor = None
