@@ -1,5 +1,7 @@
 """Inertia-revealing factors, and the pencils that trust-region engines work on."""
 
+import numpy as _numpy  # noqa: F401  (Imported deep inside the other imports, it can take 20 ms longer.)
+
 from linalg._library import load as _load
 
 _load("linalg")

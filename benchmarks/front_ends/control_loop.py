@@ -195,8 +195,10 @@ def main() -> None:
         plant = plants[name]()
         controller, fatrop = Controller(plant), 0.0
         print(f"{name:16} total ms  of fatrop  median ms  worst ms  iterations  solved  cost")
-        for label, solve in solvers(controller).items():
-            runs = [closed_loop(plant, controller, solve) for _ in range(REPEATS)]
+        each = solvers(controller)
+        # In turns, so that a slow spell of the machine falls on all alike.
+        rounds = [[closed_loop(plant, controller, solve) for solve in each.values()] for _ in range(REPEATS)]
+        for label, runs in zip(each, zip(*rounds, strict=True), strict=True):
             ms, (_, iterations, success, cost) = 1e3 * np.min([run[0] for run in runs], axis=0), runs[0]
             fatrop = fatrop or ms.sum()
             print(

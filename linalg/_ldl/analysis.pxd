@@ -1,6 +1,7 @@
 # C types for analysis.py, which is compiled. Every attribute of its classes must be listed here.
 cimport cython
 
+from . cimport memory
 from .fronts cimport Fronts
 from .kernel cimport Kernel
 from .matrix cimport Matrix, Pattern

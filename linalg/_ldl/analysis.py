@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from linalg._ldl import memory
 from linalg._ldl.fallback import Feral
 from linalg._ldl.frontal import Frontal
 from linalg._ldl.fronts import Fronts
@@ -9,7 +10,6 @@ from linalg._ldl.graph import Elimination, Graph, Triplets
 from linalg._ldl.halves import Halves, from_both_ends
 from linalg._ldl.kernel import Kernel
 from linalg._ldl.matrix import Matrix, Pattern
-from linalg._ldl.memory import require_memory
 from linalg._ldl.multifrontal import Multifrontal
 from linalg._ldl.ordering import choose_order
 from linalg._ldl.simplicial import Columns, Simplicial
@@ -59,7 +59,7 @@ class Analysis:
             self._elimination = best = narrow or best
             graph = None  # Frees it before the pattern is made.
             self.nonzeros, self.flops = int(best.nonzeros), best.flops
-            require_memory(8 * best.nonzeros)
+            memory.require_memory(8 * best.nonzeros)
             self.pattern = Pattern(triplets, best.order)
             if narrow:
                 self._halves = Halves(self.pattern, narrow)
@@ -68,16 +68,16 @@ class Analysis:
 
     def kernel(self, method: str, matrix: Matrix) -> Kernel:
         if method == "feral":
-            require_memory(24 * self.nonzeros)
+            memory.require_memory(24 * self.nonzeros)
             return Feral(matrix)
         if method == "frontal":
             threads = thread_count() if _FRONTAL_COST * self.nonzeros > _THREADED_COST else 1
             return Frontal(matrix, self._halves, self.nonzeros, threads)
         if method == "simplicial" and self._elimination is not None:
-            require_memory(20 * self.nonzeros)
+            memory.require_memory(20 * self.nonzeros)
             self._columns = self._columns or Columns(self.pattern, self._elimination)
             return Simplicial(matrix, self._columns)
         fronts = self._fronts = self._fronts or Fronts(self.pattern, self._elimination)
-        require_memory(8 * (fronts.stored + fronts.workspace))
+        memory.require_memory(8 * (fronts.stored + fronts.workspace))
         threads = thread_count() if fronts.cost > _THREADED_COST else 1
         return Multifrontal(matrix, fronts, threads, *_PIVOT_RULES[method])

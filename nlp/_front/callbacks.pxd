@@ -4,7 +4,7 @@ cimport cython
 from nlp._front.copyable cimport Copyable
 from nlp._model cimport Figures, Model
 
-from . cimport patterns
+from . cimport names, patterns
 from .context cimport Context
 from .inputs cimport Sides
 from .patterns cimport Pattern

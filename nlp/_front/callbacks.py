@@ -9,12 +9,11 @@ import numpy as np
 from numpy import ndarray
 
 from linalg._types import Indices, Vector
-from nlp._front import patterns
+from nlp._front import names, patterns
 from nlp._front.call_order import coming_back
 from nlp._front.context import Context
 from nlp._front.copyable import Copyable
 from nlp._front.memory import refusal
-from nlp._front.names import names_in
 from nlp._front.patterns import Pattern, is_sparse
 from nlp._model import NO_INDICES, CyIpoptEvaluationError, Model, Progress, visit
 from nlp._options import Options
@@ -55,8 +54,8 @@ class Callbacks(Copyable):
         self.parameter_derivatives = getattr(owner, "parameter_derivatives", None)
         self.second_order = self._hessian is not None or self._hessian_vector is not None
 
-        self._context.variable_names = names_in(owner, "variable_names", n)
-        self._context.constraint_names = names_in(owner, "constraint_names", m)
+        self._context.variable_names = names.names_in(owner, "variable_names", n)
+        self._context.constraint_names = names.names_in(owner, "constraint_names", m)
 
         # A pattern that has to be worked out may not fit in memory, and a quasi-Newton solve needs none.
         self._hessian_waits = bool(getattr(owner, "_costly_hessianstructure", False))

@@ -3,6 +3,7 @@ cimport cython
 
 from nlp._front.copyable cimport Copyable
 from nlp._model cimport Model, Outcome, Point, Start
+from nlp._options cimport file
 
 from . cimport dispatch, inputs, result
 from .context cimport Context

@@ -19,8 +19,7 @@ from nlp._front.limits import checkpoint_for, no_limit
 from nlp._front.log import Log, logger_listens, remark
 from nlp._front.patterns import GROWN
 from nlp._model import Model, Monitor, Outcome, Point, Progress, Start
-from nlp._options import Options
-from nlp._options.file import with_file
+from nlp._options import Options, file
 from nlp._options.values import OptionError
 from nlp._status import Status, Stop
 
@@ -75,7 +74,7 @@ class Driver(Copyable):
         try:
             self.solving = True
             try:
-                options = with_file(options, self.context.notices)
+                options = file.with_file(options, self.context.notices)
                 if options.print_level or options.output_file:
                     log = (self.make_log or Log)(options)
                     log.open()
@@ -122,7 +121,8 @@ class Driver(Copyable):
 
     def _run(self, start: Start, options: Options, log: Log | None, observer: Observer | None) -> Outcome:
         context = self.context
-        context.checkpoint = checkpoint_for(options.max_wall_time, options.max_cpu_time)
+        if options.max_wall_time < 1e20 or options.max_cpu_time < 1e20:
+            context.checkpoint = checkpoint_for(options.max_wall_time, options.max_cpu_time)
         context.extra_calls = {}
         self._earlier, self._reported = 0, -1
         self._log, self._observer = log, observer

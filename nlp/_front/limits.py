@@ -14,8 +14,6 @@ def no_limit() -> None:
 
 def checkpoint_for(wall: float, processor: float) -> Checkpoint:
     """A function that raises `Stop` once either of these seconds have passed from now."""
-    if wall >= 1e20 and processor >= 1e20:
-        return no_limit
     wall_end, processor_end = time.perf_counter() + wall, time.process_time() + processor
 
     def checkpoint() -> None:

@@ -1,0 +1,3 @@
+# C types for memory.py, which is compiled.
+
+cpdef require_memory(double size, double slack=*)

@@ -1,0 +1,3 @@
+# C types for file.py, which is compiled.
+
+cpdef with_file(options, notices)
