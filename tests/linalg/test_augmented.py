@@ -6,7 +6,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
-from linalg._augmented import AugmentedPencil
+from linalg._augmented import AugmentedPencil, Factorizations
 from linalg._augmented.blocks import Blocks
 from linalg._augmented.low_rank import LowRank
 
@@ -72,10 +72,12 @@ def test_products_solves_and_definiteness_match_dense_algebra(norm, low_rank):
 
 def test_a_dense_row_leaves_the_factor_sparse():
     n = 20_000
-    pencil = AugmentedPencil.from_matrices(sp.eye_array(n), np.ones((1, n)), [1e-3])
+    blocks = AugmentedPencil.from_matrices(sp.eye_array(n), np.ones((1, n)), [1e-3]).blocks
+    kept = Factorizations()
+    pencil = AugmentedPencil(blocks, factorizations=kept)
     v = np.random.default_rng(0).standard_normal(n + 1)
     assert_allclose(pencil.factor(0.0).solve(pencil.h_times(v)), v, atol=1e-6)
-    assert pencil.factor_cost() < 2
+    assert kept.full.factor_nonzeros < 4 * n
 
 
 @pytest.mark.parametrize(
